@@ -1,0 +1,1 @@
+"""The mathematics: rank test, evidence, noise, prior, samplers. Arrays in, arrays out."""

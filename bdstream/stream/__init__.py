@@ -1,0 +1,1 @@
+"""Detection on a stream: window, reconciler, dependency learner. No socket, no clock."""
