@@ -11,12 +11,18 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+TRIED_RELEASES = [(0, minor) for minor in range(60, 69)]
 
 
 def kernel(function: Function) -> Function:
@@ -25,6 +31,13 @@ def kernel(function: Function) -> Function:
     Counting references to each array of a named tuple would cost more than most kernels' work.
     """
     return _compile(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """Let kernels call a function that makes no arrays. Called from Python, it is not compiled."""
+    compiler = _InnerCompiler if numba.version_info.short in TRIED_RELEASES else Compiler
+    options = {"_nrt": False, "error_model": "numpy", "pipeline_class": compiler}
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -63,3 +76,29 @@ def _compile(function: Function, **options: bool) -> Function:
         return cast(Function, decorate(function))
     finally:
         numba.config.CACHE_DIR = usual
+
+
+class _InnerLibrary(JITCodeLibrary):
+    """Code that only ever runs as part of a kernel.
+
+    numba optimises and assembles each function together with all that it calls, so a deep call
+    is compiled once for every level above it. Leaving both steps to the kernel halves the time
+    to compile. It leans on numba's internals, so it is used only with releases that were tried.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        # There is no assembled code to give an environment to, and none is needed.
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _InnerCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), "inner")
+        return super().define_pipelines()

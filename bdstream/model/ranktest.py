@@ -12,7 +12,7 @@ import numpy as np
 from numba.extending import overload
 
 from bdstream.model import tails
-from bdstream.model.jit import kernel
+from bdstream.model.jit import inner, kernel
 from bdstream.model.tails import DEPTHS, EXACT_UP_TO, LARGEST, RATIOS
 
 _SIZES = len(tails.SMALLER_SIZES)
@@ -32,7 +32,7 @@ def beta_shape(alpha: float) -> float:
     return high
 
 
-@kernel
+@inner
 def log_bayes_factor(log_p: float, gamma: float) -> float:
     """log B, where B = gamma * p**(gamma - 1) weighs a change against none."""
     return math.log(gamma) + (gamma - 1) * log_p
@@ -62,13 +62,13 @@ def log_p_value(excess: float, left: int, right: int) -> float:
     return -normal_surprise(z) * _interpolate(size, 2 * math.log2(n / m), depth)
 
 
-@kernel
+@inner
 def normal_surprise(z: float) -> float:
     """About -log P(|Z| > z) for a standard normal Z."""
     return 0.5 * z * z + math.log(1 + z * (0.8 + 0.1 * z))
 
 
-@kernel
+@inner
 def _interpolate(size: float, ratio: float, depth: float) -> float:
     i, j, k = min(int(size), _SIZES - 2), min(int(ratio), RATIOS - 2), min(int(depth), DEPTHS - 2)
     a, b, c = min(size - i, 1.0), min(ratio - j, 1.0), depth - k

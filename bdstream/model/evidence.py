@@ -1,0 +1,68 @@
+"""The evidence for a change at one site of one channel, given that channel's other changes."""
+
+import math
+
+from bdstream.model.abrupt import local_log_p
+from bdstream.model.chain import Chain, noise_at, shortest
+from bdstream.model.jit import inner
+from bdstream.model.ranktest import log_bayes_factor, log_p_value
+from bdstream.model.track import NO_CHANGE, Track, position
+
+# Meters straddle a sampling instant: changes this many rows apart are one change.
+TOLERANCE = 2
+# The log of the prior odds against a channel's change lying off its column's row.
+OFF_ROW = 3.0
+
+
+@inner
+def evidence(chain: Chain, channel: int, p: int) -> float:
+    """log B for a change at position p. It is cached until p's segment changes."""
+    track, state, settings = chain.tracks[channel], chain.channels[channel], chain.settings[0]
+    if p < state.first or p >= state.count:
+        return -math.inf
+    reading = track[p]
+    if math.isnan(reading.evidence):
+        left, right = p - reading.start, reading.stop - p
+        if min(left, right) < shortest(state):
+            return -math.inf
+        noise, log_p = noise_at(chain, channel, p), 0.0
+        if noise.trust > 0:
+            log_p = noise.trust * log_p_value(float(reading.excess), left, right)
+        if state.auto:
+            log_p = min(log_p, local_log_p(track, p, state.kind, noise, chain.scratch.floats))
+        reading.evidence = log_bayes_factor(log_p, settings.gamma)
+    return float(reading.evidence)
+
+
+@inner
+def member_evidence(chain: Chain, channel: int, row: int, shared: bool) -> float:
+    """log B for a channel's part in the column at `row`. Leaves its position in `at`.
+
+    In a `shared` column, a channel with a sharp change within TOLERANCE rows keeps its own place.
+    """
+    track, state = chain.tracks[channel], chain.channels[channel]
+    state.at = centre = position(track, state.count, row)
+    best = evidence(chain, channel, centre)
+    if shared:
+        for p in range(max(0, centre - TOLERANCE), min(state.count, centre + TOLERANCE + 1)):
+            if track[p].hint and p != centre and abs(track[p].row - row) <= TOLERANCE:
+                value = evidence(chain, channel, p) - OFF_ROW
+                if value > best:
+                    best, state.at = value, p
+    return best
+
+
+@inner
+def column_of(track: Track, p: int) -> int:
+    """The row of the column that the change at position p belongs to."""
+    return track[p].row - track[p].lead
+
+
+@inner
+def change_at(track: Track, count: int, row: int) -> int:
+    """The position of this track's change in the column at `row`, or -1."""
+    centre = position(track, count, row)
+    for p in range(max(1, centre - TOLERANCE), min(count, centre + TOLERANCE + 1)):
+        if track[p].lead != NO_CHANGE and column_of(track, p) == row:
+            return p
+    return -1

@@ -1,0 +1,94 @@
+"""The chain's changes, read out with the sizes of their shifts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdstream.model.chain import Chain, noise_at
+from bdstream.model.evidence import column_of
+from bdstream.model.jit import inner, kernel
+from bdstream.model.robust import median
+from bdstream.model.survey import WIDTHS
+from bdstream.model.track import NO_CHANGE, SLOPE, SPREAD, Floats, Record, Track, record_type
+
+# One channel's part in a change. `Finding` in bdstream.grouping reads the fields in this order.
+FINDING = record_type(
+    ("column", "i8"),
+    ("channel", "i8"),
+    ("position", "i8"),
+    ("row", "i8"),
+    ("time", "f8"),
+    ("earliest", "i8"),
+    ("latest", "i8"),
+    ("probability", "f8"),
+    ("share", "f8"),
+    ("before", "f8"),
+    ("after", "f8"),
+    ("owner", "i8"),
+)
+
+# The median distance between two independent standard normal values.
+MEDIAN_DISTANCE = 0.9539
+
+
+@kernel
+def read_findings(chain: Chain, findings: NDArray[Any]) -> int:
+    """Write out the changes that are not frozen, and return how many there are."""
+    found = 0
+    for channel in range(len(chain.channels)):
+        track, state = chain.tracks[channel], chain.channels[channel]
+        p = 0
+        while p < state.ranked:
+            reading = track[p]
+            if reading.lead != NO_CHANGE and not reading.frozen:
+                if found < len(findings):
+                    _describe(chain, channel, p, findings[found])
+                found += 1
+            p = reading.stop
+    return found
+
+
+@inner
+def _describe(chain: Chain, channel: int, p: int, finding: Record) -> None:
+    track, kind = chain.tracks[channel], chain.channels[channel].kind
+    reading, scratch = track[p], chain.scratch.floats
+    finding.column, finding.channel, finding.position = column_of(track, p), channel, p
+    finding.row, finding.time, finding.owner = reading.row, reading.time, reading.owner
+    finding.earliest = reading.row + reading.early
+    finding.latest = reading.row + reading.late
+    finding.probability, finding.share = reading.probability, reading.share
+    reach = steady_reach(noise_at(chain, channel, p), kind, len(track))
+    finding.before = summary(track, max(track[p - 1].start, p - reach), p, kind, scratch)
+    finding.after = summary(track, p, min(reading.stop, p + reach), kind, scratch)
+
+
+@inner
+def steady_reach(noise: Record, kind: int, longest: int) -> int:
+    """How many readings stand for a segment's end.
+
+    A wandering segment's median can lie on the wrong side of a step, so only as much of it is
+    used as averages the noise down.
+    """
+    if noise.trust > 0 or kind == SLOPE:
+        return longest
+    best = 3
+    for level in range(4, WIDTHS):
+        best = level if noise.variance[level] < noise.variance[best] else best
+    return 1 << best
+
+
+@inner
+def summary(track: Track, start: int, stop: int, kind: int, scratch: Floats) -> float:
+    """The median of the readings, their robust spread, or their robust slope per row."""
+    count = stop - start
+    if kind == SLOPE:
+        lag = count - count // 2
+        for i in range(count // 2):
+            early, late = track[start + i], track[start + i + lag]
+            scratch[i] = (late.value - early.value) / (late.row - early.row)
+        return median(scratch, count // 2) if count > 1 else np.nan
+    for i in range(count):
+        scratch[i] = track[start + i].value
+    middle = median(scratch, count)
+    return middle * middle / MEDIAN_DISTANCE if kind == SPREAD else middle

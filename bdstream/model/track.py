@@ -1,0 +1,121 @@
+"""A track: one channel's readings in order, with no place kept for missing values.
+
+A *row* counts the rows of the data, and a *position* counts one track's readings. A change at
+position p lies between readings p - 1 and p. Kernels keep their state in record arrays, so that
+each takes a few arguments, and a stream's state can be copied and stored field by field.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdstream.model.jit import inner
+from bdstream.model.robust import median
+
+Track = NDArray[Any]
+Record = Any
+Floats = NDArray[np.float64]
+
+LEVEL, SPREAD, SLOPE = 0, 1, 2
+KINDS = {"level": LEVEL, "spread": SPREAD, "slope": SLOPE}
+
+# A run of fewer readings than this is a spike, not a segment.
+SHORTEST = 4
+NO_CHANGE = -(2**31)
+# Squares of larger values would overflow.
+HUGE = 1e100
+
+
+def record_type(*fields: tuple[Any, ...]) -> np.dtype[Any]:
+    """A dtype whose fields read as attributes, compiled or not."""
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
+
+
+READING = record_type(
+    ("value", "f8"),
+    ("clean", "f8"),  # the value, or the median around it if it is a spike
+    ("total", "f8"),  # the sum of clean values before this one, less the track's first each time
+    ("time", "f8"),
+    ("row", "i8"),
+    ("order", "i4"),  # positions, sorted by value within each segment
+    ("start", "i4"),  # the segment that holds this reading
+    ("stop", "i4"),
+    ("excess", "f4"),  # U less its mean, were the segment split here
+    ("evidence", "f4"),  # log B for a change here; NaN until it is asked for
+    ("mass", "f4"),  # the posterior mass of a change here, summed over sweeps
+    ("lead", "i4"),  # if a segment starts here, this row less its column's row; else NO_CHANGE
+    ("owner", "i4"),  # the confirmed event that the change here belongs to, or 0
+    # What the last greedy sweep made of the change here.
+    ("probability", "f4"),  # that its column holds a change
+    ("share", "f4"),  # that this channel takes part, if so
+    ("early", "i4"),  # the interval for its place, in rows from this one
+    ("late", "i4"),
+    ("hint", "u1"),  # a bit for each width at which the contrast peaks here
+    ("held", "u1"),  # a copy of the last value, not a fresh reading
+    ("frozen", "u1"),  # the change here is no longer sampled
+    ("pending", "u1"),  # the present sweep has yet to draw the change here
+)
+
+
+@inner
+def position(track: Track, count: int, row: int) -> int:
+    """How many readings come before `row`."""
+    if count == 0 or row > track[count - 1].row:
+        return count
+    guess = count - 1 - (track[count - 1].row - row)
+    if guess >= 0 and track[guess].row == row:
+        return guess
+    low, high = 0, count - 1
+    while low < high:
+        middle = (low + high) // 2
+        if track[middle].row < row:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inner
+def elapsed(track: Track, first: int, last: int) -> float:
+    """The time between two readings, or the rows between them where times do not tell."""
+    seconds = track[last].time - track[first].time
+    return seconds if seconds > 0 else float(track[last].row - track[first].row)
+
+
+@inner
+def despike(track: Track, count: int, first: int, stop: int, limit: float, scratch: Floats) -> None:
+    """Fill in `clean` and `total` from `first` to `stop`.
+
+    A spike lies further than `limit` from the median of the seven readings around it. Steps, and
+    pulses of SHORTEST readings, pass unchanged.
+    """
+    size = min(2 * SHORTEST - 1, count)
+    for p in range(first, stop):
+        value = track[p].value
+        left = max(0, min(p - SHORTEST + 1, count - size))
+        above = below = 0
+        for q in range(left, left + size):
+            above += track[q].value > value + limit
+            below += track[q].value < value - limit
+        if max(above, below) >= SHORTEST:
+            for q in range(size):
+                scratch[q] = track[left + q].value
+            value = median(scratch, size)
+        track[p].clean = value
+        track[p + 1].total = track[p].total + (value - track[0].clean)
+
+
+@inner
+def rise(track: Track, p: int, width: int) -> float:
+    """The mean of the `width` readings from p, less the mean of the `width` before."""
+    return (track[p + width].total - 2 * track[p].total + track[p - width].total) / width
+
+
+@inner
+def contrast(track: Track, p: int, width: int, kind: int) -> float:
+    """How the `width` readings after p differ from those before: in level, or in slope."""
+    if kind == SLOPE:
+        half = width // 2
+        return rise(track, p + half, half) - rise(track, p - half, half)
+    return rise(track, p, width)

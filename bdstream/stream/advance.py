@@ -1,0 +1,160 @@
+"""The loop over a stream's rows, compiled: Python hears only of what may become an event."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdstream.model.chain import Chain, append
+from bdstream.model.evidence import column_of
+from bdstream.model.jit import inner, kernel
+from bdstream.model.noise import SPIKE
+from bdstream.model.prior import is_listed
+from bdstream.model.sampler import sweep
+from bdstream.model.track import NO_CHANGE, SHORTEST, Floats, despike
+from bdstream.stream.gate import WAKE, is_stirring, score
+from bdstream.stream.window import NEVER, Window, catch_up, freeze, slide, survey
+
+# A channel is watched from this many readings on.
+WARM_UP = 32
+# The chance of a change at which early notice is given, and at which it is confirmed.
+NOTICE, CONFIRM = 0.9, 0.99
+MOST_SWEEPS = 8
+
+
+@kernel
+def advance(
+    window: Window, rows: Floats, times: Floats, held: NDArray[np.bool_], done: int, until: int
+) -> int:
+    """Take rows from `done` on, and return how many are done when there is news or none is left.
+
+    It also stops once `until` rows have been taken in all. `held` may have no rows. With
+    `done` past the last row, the sampler runs on every channel: the stream has ended.
+    """
+    chain, watches, clock = window.chain, window.watches, window.clock[0]
+    tracks, states, noises, floats = chain.tracks, chain.channels, chain.noise, chain.scratch.floats
+    capacity = tracks.shape[1] - 1
+    ending, clock.news = done > len(rows), False
+    while ending or (done < len(rows) and clock.rows < until and not clock.news):
+        wake = ending
+        ring = window.recent[clock.rows % capacity]
+        for channel in range(0 if ending else len(states)):
+            track, state, watch = tracks[channel], states[channel], watches[channel]
+            ring[channel] = value = rows[done, channel]
+            if state.count == capacity and math.isfinite(value):
+                slide(window, channel)
+                clock.news |= clock.expecting
+            watch.value = value if math.isfinite(value) else watch.value
+            if append(track, state, value, clock.rows, times[done]):
+                track[state.count - 1].held = len(held) > 0 and held[done, channel]
+                watch.readings += 1
+                if watch.readings >= watch.archive:
+                    survey(window, channel)
+                    watch.alarm = math.inf
+                elif watch.surveyed:
+                    # A reading is known not to be a spike once three more have come.
+                    noise, stop = noises[channel, 0], state.count - SHORTEST + 1
+                    despike(track, state.count, stop - 1, stop, SPIKE * noise.jitter, floats)
+                    score(track, state, noise, watch, stop)
+            wake |= watch.alarm > WAKE or watch.due <= clock.rows
+        if not ending:
+            ring[len(states)] = times[done]
+            done, clock.rows = done + 1, clock.rows + 1
+        if wake and (ending or clock.rows % clock.hop == 0):
+            _wake(window, ending)
+        if ending:
+            break
+    return done
+
+
+@inner
+def _wake(window: Window, everyone: bool) -> None:
+    """Run the sampler on the channels that stir, and on those that may change with them."""
+    chain, clock = window.chain, window.clock[0]
+    settings = chain.settings[0]
+    _choose_channels(window, everyone)
+    settings.greedy, settings.moved = True, False
+    for _ in range(MOST_SWEEPS):
+        for channel in range(len(chain.channels)):
+            if chain.channels[channel].active:
+                catch_up(window, channel)
+        sweep(chain)
+        # Before a change is believed, the noise is learned again: it may be what has changed.
+        relearned = False
+        for channel in range(len(chain.channels)):
+            watch = window.watches[channel]
+            stale = chain.channels[channel].active and watch.readings - watch.surveyed >= 16
+            if stale and (watch.wakes >= 16 or _strongest_open(chain, channel) >= NOTICE):
+                survey(window, channel)
+                relearned = True
+        if not (relearned or settings.born):
+            break
+    clock.news |= settings.moved or clock.expecting
+    for channel in range(len(chain.channels)):
+        if chain.channels[channel].active:
+            clock.news |= _strongest_open(chain, channel) >= NOTICE
+            _schedule(window, channel)
+
+
+@inner
+def _choose_channels(window: Window, everyone: bool) -> None:
+    chain, watches, row = window.chain, window.watches, window.clock[0].rows - 1
+    states, (parts, sets, nodes) = chain.channels, chain.prior
+    unsettled = False
+    for channel in range(len(states)):
+        watch = watches[channel]
+        states[channel].active = everyone or watch.alarm > WAKE or watch.due <= row
+        unsettled |= watch.due <= row
+        nodes[channel].probe = False
+    for index in range(len(parts)):
+        woken = False
+        for channel in range(len(states) if parts[index].weight > 0 else 0):
+            woken |= sets[index, channel] and states[channel].active
+        for channel in range(len(states) if woken else 0):
+            nodes[channel].probe |= sets[index, channel]
+    for step in nodes:
+        state, watch, node = states[step.visit], watches[step.visit], nodes[step.visit]
+        state.active |= node.probe and is_listed(chain.prior)
+        state.active |= (node.probe or unsettled) and is_stirring(watch)
+        if state.active and node.parent >= 0:
+            states[node.parent].active = True
+        state.active &= watch.readings >= WARM_UP
+        watch.wakes += watch.alarm > WAKE
+        watch.alarm = 0.0
+
+
+@inner
+def _strongest_open(chain: Chain, channel: int) -> float:
+    """The highest chance among a track's changes that are not yet confirmed."""
+    track, strongest, p = chain.tracks[channel], 0.0, 0
+    while p < chain.channels[channel].ranked:
+        reading = track[p]
+        if reading.lead != NO_CHANGE and not reading.frozen and not reading.owner:
+            strongest = max(strongest, reading.probability * reading.share)
+        p = reading.stop
+    return strongest
+
+
+@inner
+def _schedule(window: Window, channel: int) -> None:
+    """Look again soon at an open change, ever more rarely at a confirmed one, and then never."""
+    chain, watch, row = window.chain, window.watches[channel], window.clock[0].rows - 1
+    track, count, p = chain.tracks[channel], chain.channels[channel].count, 0
+    watch.due = NEVER
+    while p < count:
+        reading = track[p]
+        if reading.lead != NO_CHANGE and not reading.frozen:
+            column = column_of(track, p)
+            if reading.owner and 4 * (count - p) >= len(track) - 1:
+                freeze(chain, channel, p)
+                watch.due = NEVER
+            elif reading.owner:
+                # Its channels fall due together, since it moves only with all of them.
+                age = 8
+                while column + age <= row:
+                    age *= 4 if age < 128 else 2
+                watch.due = min(watch.due, column + age)
+            else:
+                sure = reading.probability * reading.share >= CONFIRM
+                watch.due = min(watch.due, row + 1 + (row - column) // (4 if sure else 12))
+        p = reading.stop

@@ -1,0 +1,96 @@
+"""Dependencies learned from a stream's changes, each counted once, with slow forgetting."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bdstream.dependencies import Dependencies
+from bdstream.model.prior import LEARNED_SETS, Prior, is_listed
+
+# A count halves over this many later changes of the channel that it is conditional on, so a
+# channel that seldom changes keeps its history beside a busy one.
+HALF_LIFE = 100
+# The prior's weight for a set that makes up all of its channels' changes, per window.
+HABIT = 2.0
+KEPT_SETS = 128
+
+
+class Learner:
+    def __init__(self, channels: Sequence[str]) -> None:
+        self.channels = tuple(channels)
+        self.changes = 0
+        self.together = np.zeros((len(channels), len(channels)))
+        self.sets: dict[tuple[str, ...], float] = {}
+        self._numbers = {name: number for number, name in enumerate(channels)}
+
+    @cached_property
+    def dependencies(self) -> Dependencies:
+        return Dependencies(self.channels, self.changes, self.together.copy(), dict(self.sets))
+
+    def learn(self, channels: Sequence[str], counted: Sequence[str] = ()) -> None:
+        """Count a change. If it was `counted` with fewer channels, only the new ones are added."""
+        names, old = self._known(channels), self._known(counted)
+        if names == old:
+            return
+        members = np.array([self._numbers[name] for name in names])
+        fresh = np.array([self._numbers[name] for name in names if name not in old])
+        self.together[fresh] *= 0.5 ** (1 / HALF_LIFE)
+        self.together[fresh[:, None], members] += 1
+        for name in old:
+            row = self.together[self._numbers[name]]
+            row[fresh] = np.minimum(row[fresh] + 1, row[self._numbers[name]])
+
+        if old in self.sets:
+            self.sets[old] -= 1
+        self.changes += not old
+        fading = 0.5 ** (1 / (HALF_LIFE * max(2, len(self.channels) / 2)))
+        self.sets = {key: count * fading for key, count in self.sets.items() if count > 0.01}
+        if names not in self.sets and len(self.sets) >= KEPT_SETS:
+            del self.sets[min(self.sets, key=self.sets.__getitem__)]
+        self.sets[names] = self.sets.get(names, 0.0) + 1
+        self.__dict__.pop("dependencies", None)
+
+    def inform(self, prior: Prior) -> None:
+        """Give the counts to the sampler's prior, so that a known follower is found sooner.
+
+        They set the prior's shape, and not its total: a busy stream gets no more false alarms.
+        """
+        support = dict.fromkeys(self.channels, 2.0)
+        for names, count in self.sets.items():
+            for name in names:
+                support[name] += count
+        habits = {
+            names: HABIT * count / max(map(support.__getitem__, names))
+            for names, count in self.sets.items()
+        }
+        parts, sets, nodes = prior
+        if is_listed(prior):
+            listed = [tuple(self.channels[n] for n in np.flatnonzero(row)) for row in sets]
+            parts["weight"] = parts["fixed"] + [habits.get(names, 0.0) for names in listed]
+            return
+        alone = [habits.pop((name,), 0.0) for name in self.channels]
+        nodes["alone"] = np.where(nodes["parent"] < 0, alone, 0.0)
+        strongest = sorted(habits, key=habits.__getitem__, reverse=True)[:LEARNED_SETS]
+        weights = [habits[names] for names in strongest]
+        parts["weight"][-LEARNED_SETS:] = weights + [0.0] * (LEARNED_SETS - len(weights))
+        for row, names in zip(sets[-LEARNED_SETS:], strongest, strict=False):
+            row[:] = False
+            row[[self._numbers[name] for name in names]] = True
+
+    def among(self, channels: Sequence[str]) -> "Learner":
+        """What has been learned, for another list of channels."""
+        learner = Learner(channels)
+        learner.changes = self.changes
+        kept = learner._known(self.channels)
+        old, new = [self._numbers[n] for n in kept], [learner._numbers[n] for n in kept]
+        learner.together[np.ix_(new, new)] = self.together[np.ix_(old, old)]
+        for names, count in self.sets.items():
+            if left := learner._known(names):
+                learner.sets[left] = learner.sets.get(left, 0.0) + count
+        return learner
+
+    def _known(self, names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(
+            sorted((n for n in names if n in self._numbers), key=self._numbers.__getitem__)
+        )

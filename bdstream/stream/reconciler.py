@@ -1,0 +1,184 @@
+"""From what the sampler finds, run after run, to one id for each physical change."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from bdstream.grouping import Finding, Namer
+from bdstream.model.evidence import TOLERANCE
+from bdstream.records import Change, Event, Shift, Status
+from bdstream.stream.advance import CONFIRM, NOTICE
+
+# The chance at which a channel is named in a change that is itself beyond doubt.
+JOIN = 0.98
+
+
+@dataclass(eq=False)
+class Entry:
+    """A change that users have been told of."""
+
+    event: Event  # the latest
+    owner: int  # its mark on the chain, once confirmed; else 0
+    learned: tuple[str, ...] = ()  # the channels with which the dependencies have counted it
+
+
+class Reconciler:
+    """Keeps the changes that are still in the window, and emits their events.
+
+    A confirmed change is marked on the chain by `claim`, so that it cannot die and is known when
+    it moves. The others are matched from run to run by their channels and intervals.
+    """
+
+    def __init__(self, stream: str) -> None:
+        self.stream = stream
+        self.serial = 0
+        self.entries: list[Entry] = []
+        self._now: tuple[int, float | None] = (0, None)
+        self._events: list[Event] = []
+
+    def reconcile(
+        self,
+        findings: list[Finding],
+        namer: Namer,
+        now: tuple[int, float | None],
+        claim: Callable[[Finding, int], None],
+    ) -> list[Event]:
+        """The events that `findings` call for. `now` is the newest row and its time."""
+        self._now, self._events = now, []
+        waiting = [entry for entry in self.entries if not entry.owner]
+        owned: dict[int, list[Finding]] = {}
+        for finding in findings:
+            owned.setdefault(finding.owner, []).append(finding)
+        for entry in self.entries:
+            if entry.owner and entry.owner in owned:
+                self._follow(entry, owned[entry.owner], namer)
+        for group in namer.group(owned.get(0, ())):
+            self._weigh(group, waiting, namer, claim)
+        for entry in waiting:
+            self.retract(entry)
+        return self._events
+
+    def retract_waiting(self, now: tuple[int, float | None]) -> list[Event]:
+        self._now, self._events = now, []
+        for entry in [entry for entry in self.entries if not entry.owner]:
+            self.retract(entry)
+        return self._events
+
+    def retract(self, entry: Entry) -> None:
+        self._emit(entry, entry.event, "retracted")
+        self.entries.remove(entry)
+
+    def _follow(self, entry: Entry, members: list[Finding], namer: Namer) -> None:
+        """Revise a confirmed change if it has moved."""
+        old = entry.event
+        if len(members) < len(old.channels) or min(f.row for f in members) == old.index:
+            return
+        new = namer.change(members)
+        shifts = dict(old.shifts)
+        for finding in members:
+            name, shift = namer.channels[finding.channel], namer.shift(finding)
+            # Counters and alerts have acted on the direction and the size, so those must hold.
+            if _is_up(shift) == _is_up(shifts[name]) and namer.is_large_enough(finding):
+                shifts[name] = shift
+        self._emit(entry, replace(new, channels=old.channels, shifts=shifts), "revised")
+
+    def _weigh(
+        self,
+        group: list[Finding],
+        waiting: list[Entry],
+        namer: Namer,
+        claim: Callable[[Finding, int], None],
+    ) -> None:
+        """Act on a change that is not yet confirmed, and take its entry from `waiting`."""
+        host = self._host(group, namer)
+        told = host.event.channels if host else ()
+        sure = [f for f in group if f.probability >= CONFIRM and f.certainty >= JOIN]
+        if not namer.allows([*told, *(namer.channels[f.channel] for f in sure)]):
+            sure = []
+        sure = [finding for finding in sure if namer.is_large_enough(finding)]
+        likely = sure or [finding for finding in group if namer.is_large_enough(finding)]
+        if not likely:
+            return
+        change = namer.change(likely)
+        entry = host or _match(change, waiting)
+        if entry in waiting:
+            waiting.remove(entry)
+        if sure and host:
+            shifts = {**host.event.shifts, **change.shifts}
+            order = [name for name in namer.channels if name in shifts]
+            channels = (*order, *(name for name in shifts if name not in order))
+            shifts = {name: shifts[name] for name in channels}
+            self._emit(host, replace(host.event, channels=channels, shifts=shifts), "revised")
+        elif sure:
+            entry = self._emit(entry, change, "confirmed")
+        elif not entry and max(finding.certainty for finding in likely) >= NOTICE:
+            self._emit(None, change, "provisional")
+        for finding in sure if entry else ():
+            claim(finding, entry.owner if entry else 0)
+
+    def _host(self, group: list[Finding], namer: Namer) -> Entry | None:
+        """The confirmed change that these channels would join."""
+        names = {namer.channels[finding.channel] for finding in group}
+        for entry in reversed(self.entries):
+            near = any(
+                abs(f.column - entry.event.index) <= TOLERANCE
+                or f.column <= entry.event.index <= f.row
+                for f in group
+            )
+            fits = names.isdisjoint(entry.event.channels)
+            if entry.owner and near and fits and namer.allows([*names, *entry.event.channels]):
+                return entry
+        return None
+
+    def _emit(self, entry: Entry | None, change: Change, status: Status) -> Entry:
+        if entry is None or status == "confirmed":
+            self.serial += 1
+        event = Event(
+            change.index,
+            change.time,
+            change.channels,
+            change.probability,
+            change.earliest,
+            change.latest,
+            change.shifts,
+            entry.event.id if entry else self._new_id(change),
+            entry.event.revision + 1 if entry else 0,
+            status,
+            *self._now,
+        )
+        if entry is None:
+            entry = Entry(event, 0)
+            self.entries.append(entry)
+        if status == "confirmed":
+            entry.owner = self.serial % (2**31 - 1) + 1
+        entry.event = event
+        self._events.append(event)
+        return entry
+
+    def _new_id(self, change: Change) -> str:
+        # With the time in it, a stream that starts afresh does not repeat its old ids.
+        text = f"{self.stream}\n{self.serial}\n{change.index}\n{change.time}"
+        return hashlib.blake2b(text.encode(errors="replace"), digest_size=10).hexdigest()
+
+
+def _match(change: Change, waiting: list[Entry]) -> Entry | None:
+    """The nearest provisional change that shares a channel and could be at the same place."""
+
+    def distance(entry: Entry) -> int:
+        return abs(entry.event.index - change.index)
+
+    near = [
+        entry
+        for entry in waiting
+        if not set(entry.event.channels).isdisjoint(change.channels)
+        and distance(entry) <= TOLERANCE + _width(entry.event) + _width(change)
+    ]
+    return min(near, key=distance, default=None)
+
+
+def _width(change: Change) -> int:
+    return change.latest - change.earliest
+
+
+def _is_up(shift: Shift) -> bool:
+    return shift.after > shift.before

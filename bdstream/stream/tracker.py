@@ -1,0 +1,210 @@
+"""One stream's detector, on checked arrays. `StreamDetector` and the daemon both drive it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdstream.dependencies import Dependencies
+from bdstream.grouping import Finding, Namer, findings_of
+from bdstream.model.noise import POOLED
+from bdstream.model.survey import SURVEY
+from bdstream.model.track import READING, Floats
+from bdstream.options import Options
+from bdstream.records import Event
+from bdstream.stream import saving
+from bdstream.stream.advance import WARM_UP, advance
+from bdstream.stream.learner import Learner
+from bdstream.stream.reconciler import Entry, Reconciler
+from bdstream.stream.window import NEVER, levels, new_window
+
+_NONE_HELD = np.zeros((0, 0), bool)
+
+
+class ChannelStatus(NamedTuple):
+    value: float
+    level: float
+    change_probability: float
+    readings: int
+    warming_up: bool
+
+
+class Tracker:
+    """Rows in, events out. The events do not depend on how the rows are chunked."""
+
+    def __init__(self, channels: Sequence[str], options: Options, stream: str = "") -> None:
+        options.check_covered(channels)
+        self.options = options
+        self._reconciler = Reconciler(stream)
+        self._learner = Learner(channels)
+        self._open(channels)
+
+    def _open(self, channels: Sequence[str]) -> None:
+        self.channels = tuple(channels)
+        self._namer = Namer(channels, self.options)
+        self._window = new_window(channels, self.options)
+        self._clock = self._window.clock[0]
+        self._until = NEVER
+
+    @property
+    def samples(self) -> int:
+        return int(self._clock.rows)
+
+    @property
+    def dependencies(self) -> Dependencies:
+        return self._learner.dependencies
+
+    @property
+    def nbytes(self) -> int:
+        return self.bytes_needed(len(self.channels), self.options)
+
+    @staticmethod
+    def bytes_needed(channel_count: int, options: Options) -> int:
+        """About how much memory a stream takes. It does not grow with time."""
+        track = (options.window + 1) * (READING.itemsize + 8) + (POOLED + 1) * SURVEY.itemsize
+        return channel_count * (track + 16 * channel_count + 512) + 20 * options.window + 16_384
+
+    def push(
+        self, rows: Floats, times: Floats | None = None, held: NDArray[np.bool_] | None = None
+    ) -> list[Event]:
+        """Take (rows, channels). `held` marks values that are only copies of the last reading."""
+        rows = _plain(rows, np.float64)
+        times = np.full(len(rows), np.nan) if times is None else _plain(times, np.float64)
+        held = _NONE_HELD if held is None else _plain(held, np.bool_)
+        # Kernels check no bounds.
+        shape = (len(times), len(self.channels))
+        if rows.shape != shape or (held is not _NONE_HELD and held.shape != shape):
+            raise ValueError(f"expected rows of shape {shape}, not {rows.shape}")
+        events: list[Event] = []
+        done = 0
+        while done < len(rows):
+            done = advance(self._window, rows, times, held, done, self._until)
+            if self._clock.news:
+                events += self._reconcile()
+            if self._clock.news or self._clock.rows >= self._until:
+                self._settle(self.options.window // 4)
+        return events
+
+    def flush(self) -> list[Event]:
+        """The stream has ended: confirm what the evidence allows, and retract the rest."""
+        advance(self._window, np.zeros((0, 0)), np.zeros(0), _NONE_HELD, 1, NEVER)
+        events = self._reconcile()
+        events += self._reconciler.retract_waiting(self._now())
+        self._settle(0)
+        return events
+
+    def _reconcile(self) -> list[Event]:
+        findings = findings_of(self._window.chain)
+        return self._reconciler.reconcile(findings, self._namer, self._now(), self._claim)
+
+    def _now(self) -> tuple[int, float | None]:
+        row = self.samples - 1
+        time = float(self._window.recent[row % self.options.window, -1])
+        return row, None if math.isnan(time) else time
+
+    def _claim(self, finding: Finding, owner: int) -> None:
+        self._window.chain.tracks[finding.channel, finding.position].owner = owner
+
+    def _settle(self, age: int) -> None:
+        """Learn from the confirmed changes that are `age` rows old, and let the oldest go."""
+        rows, entries, learned = self.samples, self._reconciler.entries, False
+        for entry in entries:
+            event = entry.event
+            if entry.owner and rows >= event.index + age and entry.learned != event.channels:
+                self._learner.learn(event.channels, entry.learned)
+                entry.learned, learned = event.channels, True
+        if learned:
+            self._learner.inform(self._window.chain.prior)
+            oldest = rows - self.options.window
+            entries[:] = [e for e in entries if not e.learned or e.event.detected_index >= oldest]
+        self._expect()
+
+    def _expect(self) -> None:
+        """Tell the kernel when to come back."""
+        entries, age = self._reconciler.entries, self.options.window // 4
+        unlearned = (e.event.index + age for e in entries if e.owner and not e.learned)
+        self._until = max(min(unlearned, default=NEVER), self.samples + 1)
+        self._clock.expecting = any(not entry.owner for entry in entries)
+
+    def open_events(self) -> list[Event]:
+        """The latest event of each change that is still in the window."""
+        oldest = self.samples - self.options.window
+        events = (
+            e.event for e in self._reconciler.entries if not e.owner or e.event.index >= oldest
+        )
+        return sorted(events, key=lambda event: event.index)
+
+    def status(self) -> dict[str, ChannelStatus]:
+        watches, medians = self._window.watches, np.empty(len(self.channels))
+        levels(self._window, medians)
+        chances = [0.0] * len(self.channels)
+        for finding in findings_of(self._window.chain) if (watches["due"] < NEVER).any() else ():
+            if not finding.owner and self._namer.is_large_enough(finding):
+                chances[finding.channel] = max(chances[finding.channel], finding.certainty)
+        columns = watches["value"].tolist(), medians.tolist(), chances, watches["readings"].tolist()
+        return {
+            name: ChannelStatus(value, level, chance, readings, readings < WARM_UP)
+            for name, value, level, chance, readings in zip(self.channels, *columns, strict=True)
+        }
+
+    def recent(self) -> tuple[int, Floats, Floats]:
+        """The index of the window's first row, and its times and values."""
+        rows = saving.recent_rows(self._window)
+        return self.samples - len(rows), rows[:, -1], rows[:, :-1]
+
+    def add_channels(self, names: Iterable[str]) -> None:
+        new = [name for name in dict.fromkeys(names) if name not in self.channels]
+        self.options.check_covered(new)
+        if new:
+            self._load(self._saved(), [*self.channels, *new])
+
+    def drop_channels(self, names: Iterable[str]) -> None:
+        gone = set(names)
+        self._load(self._saved(), [name for name in self.channels if name not in gone])
+
+    def snapshot(self) -> bytes:
+        return saving.encode(self._saved())
+
+    @classmethod
+    def restore(cls, data: bytes, options: Options, stream: str = "") -> "Tracker":
+        """The tracker that made a snapshot. With other options, it keeps what still applies."""
+        saved = saving.decode(data)
+        tracker = cls([], options, stream)
+        tracker._load(saved, [channel.name for channel in saved.channels])
+        return tracker
+
+    def _saved(self) -> saving.Saved:
+        entries = self._reconciler.entries
+        return saving.Saved(
+            noise=self.options.noise,
+            window=self.options.window,
+            rows=self.samples,
+            random=tuple(self._window.chain.settings["random"][0].tolist()),
+            times=saving.pack(self.recent()[1]),
+            channels=saving.save_channels(self._window, self.channels, self.options),
+            serial=self._reconciler.serial,
+            entries=[saving.SavedEntry(e.event, e.owner, e.learned) for e in entries],
+            changes=self._learner.changes,
+            together=saving.pack(self._learner.together),
+            sets=list(self._learner.sets.items()),
+        )
+
+    def _load(self, saved: saving.Saved, channels: Sequence[str]) -> None:
+        self._open(channels)
+        saving.load_window(self._window, saved, channels, self.options)
+        self._reconciler.serial = saved.serial
+        self._reconciler.entries = [Entry(e.event, e.owner, e.learned) for e in saved.entries]
+        learner = Learner([channel.name for channel in saved.channels])
+        learner.changes, learner.sets = saved.changes, dict(saved.sets)
+        learner.together.flat = np.frombuffer(saved.together, "<f8")
+        self._learner = learner.among(channels)
+        self._learner.inform(self._window.chain.prior)
+        self._expect()
+
+
+def _plain(array: NDArray, dtype: type) -> NDArray:
+    """The array as the kernel was compiled for: any other layout would compile it again."""
+    usable = array.dtype == dtype and array.flags.carray
+    return array if usable else np.array(array, dtype, order="C")

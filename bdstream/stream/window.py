@@ -1,0 +1,193 @@
+"""The sliding window: each channel's newest readings, with the chain's changes still in them.
+
+The sampler works on these tracks in place, so each run starts warm, from the changes that the last
+one left. A full track drops its oldest quarter. The order by value is kept, and new readings are
+sorted into it only when the sampler needs them.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdstream.model.abrupt import mark_hints
+from bdstream.model.chain import Chain, new_chain
+from bdstream.model.findings import steady_reach, summary
+from bdstream.model.jit import inner, kernel
+from bdstream.model.noise import POOLED, SPIKE, pool, take_survey
+from bdstream.model.segments import merge, rank, sort
+from bdstream.model.survey import SURVEY, WIDTHS
+from bdstream.model.track import (
+    LEVEL,
+    NO_CHANGE,
+    SHORTEST,
+    SPREAD,
+    Floats,
+    despike,
+    record_type,
+)
+from bdstream.options import Options
+
+NEVER = 2**62
+# The prior's rate of changes in a channel that has had none, per window.
+RATE = 0.3
+
+WATCH = record_type(
+    ("value", "f8"),  # the newest
+    ("readings", "i8"),  # ever taken; the next two are values of this count
+    ("surveyed", "i8"),
+    ("archive", "i8"),  # when the next survey falls due
+    ("history", "i8"),  # archived surveys that are pooled
+    ("hinted", "i8"),  # the track's length when its hints were marked
+    ("wakes", "i8"),  # since the last survey
+    ("due", "i8"),  # the row at which the changes in the track are to be drawn again
+    ("alarm", "f8"),  # the gate's largest score since the last hop
+    ("scores", "f8", (WIDTHS,)),  # and its latest at each width
+)
+
+CLOCK = record_type(
+    ("rows", "i8"),  # taken so far
+    ("hop", "i8"),
+    ("expecting", "?"),  # a provisional change awaits its fate
+    ("news", "?"),  # there is something for the reconciler
+)
+
+
+class Window(NamedTuple):
+    chain: Chain
+    watches: NDArray[Any]  # one for each channel
+    # (channels, POOLED + 1): the present survey, the archive from the newest, and one that waits
+    # to be archived until it no longer overlaps the present.
+    surveys: NDArray[Any]
+    recent: Floats  # a ring of the last rows as they came, each followed by its time
+    clock: NDArray[Any]  # one record
+
+
+def new_window(channels: Sequence[str], options: Options) -> Window:
+    chain = new_chain(channels, options, options.window, 1, RATE)
+    chain.settings["fewest_sites"] = max(options.window, 512)
+    watches = np.zeros(len(channels), WATCH)
+    watches["value"], watches["due"], watches["archive"] = np.nan, NEVER, 16
+    clock = np.zeros(1, CLOCK)
+    clock["hop"] = options.hop
+    surveys = np.zeros((len(channels), POOLED + 1), SURVEY)
+    recent = np.full((options.window, len(channels) + 1), np.nan)
+    return Window(chain, watches, surveys, recent, clock)
+
+
+@inner
+def survey(window: Window, channel: int) -> None:
+    """Learn the channel's noise again, from its track as it stands and from its archive."""
+    chain, watch, surveys = window.chain, window.watches[channel], window.surveys[channel]
+    track, state, noise = chain.tracks[channel], chain.channels[channel], chain.noise[channel, 0]
+    take_survey(track, state.count, 0, state.count, state.kind, surveys[0], chain.scratch)
+    capacity = len(track) - 1
+    if watch.readings >= watch.archive:
+        watch.archive = watch.readings + min(watch.readings, capacity)
+        if surveys[POOLED].readings:
+            for index in range(POOLED - 1, 1, -1):
+                surveys[index] = surveys[index - 1]
+            surveys[1] = surveys[POOLED]
+            watch.history = min(watch.history + 1, POOLED - 1)
+        if watch.readings >= capacity:
+            surveys[POOLED] = surveys[0]
+    pool(surveys[: watch.history + 1], state.kind, noise, chain.scratch.floats)
+    # A short history can hide wander, so it is trusted less.
+    youth = watch.readings / (watch.readings + YOUTH)
+    noise.trust = noise.trust * youth if state.auto else 1.0
+    watch.surveyed, watch.hinted, watch.wakes = watch.readings, 0, 0
+
+
+YOUTH = 64
+
+
+@inner
+def catch_up(window: Window, channel: int) -> None:
+    """Make a track ready for the sampler: clean, hint and rank its newest readings."""
+    chain, watch = window.chain, window.watches[channel]
+    track, state, noise = chain.tracks[channel], chain.channels[channel], chain.noise[channel, 0]
+    count, (floats, spare) = state.count, chain.scratch
+    despike(track, count, count - SHORTEST + 1, count, SPIKE * noise.jitter, floats)
+    if state.auto:
+        first = max(watch.hinted - SHORTEST, state.first)
+        mark_hints(track, count, first, count, state.kind, noise)
+    if watch.hinted == 0:
+        for p in range(state.ranked):
+            track[p].evidence = math.nan
+    watch.hinted = count
+    if state.ranked < count:
+        start = track[state.ranked - 1].start if state.ranked else 0
+        sort(track, state.ranked, count, spare)
+        merge(track, start, state.ranked, count, spare)
+        rank(track, start, count)
+        state.ranked = count
+
+
+@inner
+def slide(window: Window, channel: int) -> None:
+    """Drop the oldest quarter of a full track."""
+    chain, watch = window.chain, window.watches[channel]
+    track, state = chain.tracks[channel], chain.channels[channel]
+    cut = state.count // 4
+    edge = track[cut].stop if cut < state.ranked else cut
+    # The segment that is cut keeps its order, at its end.
+    kept = edge
+    for i in range(edge - 1, track[cut].start - 1 if cut < state.ranked else edge, -1):
+        if track[i].order >= cut:
+            kept -= 1
+            track[kept].order = track[i].order
+    state.count, state.ranked = state.count - cut, max(0, state.ranked - cut)
+    total, origin = 0.0, track[cut].clean
+    for p in range(state.count):
+        track[p] = track[p + cut]
+        reading = track[p]
+        reading.order, reading.total = reading.order - cut, total
+        reading.start, reading.stop = reading.start - cut, reading.stop - cut
+        total += reading.clean - origin
+    track[0].lead = NO_CHANGE
+    if state.ranked:
+        rank(track, 0, edge - cut)
+    watch.hinted = max(0, watch.hinted - cut)
+    # The old edge is no change, and a change near it has lost its left side.
+    freeze(chain, channel, max(state.first - cut, cut // 2))
+
+
+@inner
+def freeze(chain: Chain, channel: int, first: int) -> None:
+    """End the sampling of a track's changes up to position `first`."""
+    track, state = chain.tracks[channel], chain.channels[channel]
+    state.first, p = first, 0
+    while p <= first and p < state.ranked:
+        track[p].frozen = track[p].lead != NO_CHANGE
+        p = track[p].stop
+
+
+@kernel
+def rebuild(window: Window) -> None:
+    """Work out the sums, orders and ranks of tracks that have just been loaded."""
+    chain = window.chain
+    for channel in range(len(chain.channels)):
+        track, state, start = chain.tracks[channel], chain.channels[channel], 0
+        for p in range(1, state.count + 1):
+            track[p].total = track[p - 1].total + (track[p - 1].clean - track[0].clean)
+            if p == state.ranked or (p < state.ranked and track[p].lead != NO_CHANGE):
+                sort(track, start, p, chain.scratch.whole)
+                rank(track, start, p)
+                start = p
+
+
+@kernel
+def levels(window: Window, out: Floats) -> None:
+    """The median of each track's last segment, or of its end where the channel wanders."""
+    chain = window.chain
+    for channel in range(len(chain.channels)):
+        track, state = chain.tracks[channel], chain.channels[channel]
+        start = track[state.ranked - 1].start if state.ranked else 0
+        reach = steady_reach(chain.noise[channel, 0], LEVEL, len(track))
+        start = max(start, state.count - reach) if window.watches[channel].surveyed else 0
+        known = state.count > 0 and state.kind != SPREAD
+        out[channel] = (
+            summary(track, start, state.count, LEVEL, chain.scratch.floats) if known else math.nan
+        )
