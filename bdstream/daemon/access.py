@@ -1,0 +1,128 @@
+"""Secrets, TLS, and the settings that say how to reach a server."""
+
+import ipaddress
+import os
+import ssl
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import msgspec
+
+from bdstream.errors import InputError
+
+_MQTT_PORTS = {"mqtt": 1883, "mqtts": 8883}
+
+
+class Secret(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Where a secret is kept. The config never holds the secret itself."""
+
+    file: str | None = None
+    env: str | None = None
+
+    def __post_init__(self) -> None:
+        if (self.file is None) == (self.env is None):
+            raise InputError('a secret is { file = "PATH" } or { env = "NAME" }')
+
+    def read(self) -> str:
+        if self.file is None:
+            place, text = f"the variable {self.env!r}", os.environ.get(self.env or "", "")
+        else:
+            place = f"the file {self.file!r}"
+            try:
+                text = Path(self.file).read_text(encoding="utf-8-sig")
+            except OSError as error:
+                raise InputError(f"cannot read the secret in {place}: {error.strerror}") from None
+            except ValueError:
+                raise InputError(f"the secret in {place} is not UTF-8 text") from None
+        text = text.strip()
+        if not text:
+            raise InputError(f"{place} holds no secret")
+        if not text.isprintable():
+            raise InputError(f"the secret in {place} must be one line of text")
+        return text
+
+
+class Broker(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """How to reach an MQTT broker."""
+
+    url: str
+    username: str | None = None
+    password: Secret | None = None
+    ca: str | None = None
+    certificate: str | None = None
+    key: str | None = None
+    client_id: str | None = None
+
+    def __post_init__(self) -> None:
+        # No message repeats the URL, which may hold a password.
+        if "@" in self.url:
+            raise InputError("url must hold no credentials: set username and password")
+        try:
+            parts = urlsplit(self.url)
+            usable = parts.scheme in _MQTT_PORTS and parts.hostname and parts.port != 0
+            (parts.hostname or "").encode("idna")
+        except ValueError:
+            usable = False
+        if not usable or parts.path.strip("/") or parts.query or parts.fragment:
+            raise InputError("url must be mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
+        if self.password is not None and self.username is None:
+            raise InputError("password needs a username")
+        if not self.uses_tls and (self.ca or self.certificate or self.key):
+            raise InputError("ca, certificate and key need a url that starts with mqtts://")
+
+    @property
+    def uses_tls(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @property
+    def address(self) -> tuple[str, int]:
+        parts = urlsplit(self.url)
+        return parts.hostname or "", parts.port or _MQTT_PORTS[parts.scheme]
+
+    def check(self) -> None:
+        """Read the password and the certificates, to find out now if they are unusable."""
+        if self.password is not None:
+            self.password.read()
+        if self.uses_tls:
+            client_tls(self.ca, self.certificate, self.key)
+
+
+def client_tls(ca: str | None, certificate: str | None, key: str | None) -> ssl.SSLContext:
+    """A context that verifies the server against `ca`, or else the system's authorities."""
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot load the authority {ca!r}: {_cause(error)}") from None
+    if certificate is not None:
+        _load_identity(context, certificate, key)
+    elif key is not None:
+        raise InputError("key needs a certificate")
+    return context
+
+
+def server_tls(certificate: str, key: str | None) -> ssl.SSLContext:
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    _load_identity(context, certificate, key)
+    return context
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host in ("localhost", "lo", "lo0")
+
+
+def _load_identity(context: ssl.SSLContext, certificate: str, key: str | None) -> None:
+    try:
+        # Without a password, OpenSSL would prompt for that of an encrypted key.
+        context.load_cert_chain(certificate, key, password="")
+    except (OSError, ValueError) as error:
+        files = f"the certificate {certificate!r}" + (f" with the key {key!r}" if key else "")
+        raise InputError(f"cannot load {files}: {_cause(error)}") from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ssl.SSLError):
+        return (error.reason or "not unencrypted PEM").lower().replace("_", " ")
+    return getattr(error, "strerror", None) or str(error)

@@ -1,0 +1,120 @@
+"""The SQLite file: its format, and how to open it without harming one that we cannot use."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from bdstream.errors import InputError
+
+FILE_NAME = "bdstream.sqlite"
+FORMAT = 1
+_APPLICATION = int.from_bytes(b"bdst")
+
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+
+-- Every confirmed and revised event. `latest` marks each change's newest revision.
+CREATE TABLE events (
+    sequence INTEGER PRIMARY KEY AUTOINCREMENT,
+    stream TEXT NOT NULL,
+    id TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    latest INTEGER NOT NULL,
+    time REAL NOT NULL,
+    stored REAL NOT NULL,
+    json TEXT NOT NULL,
+    UNIQUE (stream, id, revision)
+);
+CREATE INDEX changes_by_time ON events (time) WHERE latest;
+CREATE INDEX changes_by_stream ON events (stream, time) WHERE latest;
+
+-- Each stream's snapshot, which includes its journal up to `position`.
+CREATE TABLE streams (
+    name TEXT PRIMARY KEY,
+    position INTEGER NOT NULL,
+    last_sample REAL NOT NULL,
+    checksum INTEGER NOT NULL,
+    state BLOB NOT NULL
+);
+
+-- What the streams have been given since. It has no index, so that writing only appends.
+CREATE TABLE journal (
+    position INTEGER PRIMARY KEY,
+    stream TEXT NOT NULL,
+    checksum INTEGER NOT NULL,
+    entries BLOB NOT NULL
+);
+
+-- How far each output has come in `events`.
+CREATE TABLE cursors (output TEXT PRIMARY KEY, sequence INTEGER NOT NULL);
+
+CREATE TABLE rejected (reason TEXT PRIMARY KEY, total INTEGER NOT NULL);
+
+PRAGMA journal_mode = WAL;
+"""
+
+
+def create(path: Path) -> None:
+    """Make a store. It appears whole or not at all, so an empty file is a damaged one."""
+    if _log_of(path).exists():
+        raise damaged(path, "only its write-ahead log is left")
+    draft = path.with_suffix(".new")
+    for leftover in path.parent.glob(f"{draft.name}*"):
+        leftover.unlink()
+    with closing(sqlite3.connect(draft)) as connection:
+        connection.executescript(_SCHEMA)
+    draft.replace(path)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """One consistent, read-only look at a store of a known format."""
+    # With no log there is no writer. Saying so spares the folder, which may be read-only, the
+    # two files that SQLite would leave there.
+    mode = "mode=ro" if _log_of(path).exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as connection:
+            connection.execute("BEGIN")
+            _check_format(path, connection)
+            yield connection
+    except sqlite3.Error as error:
+        if is_damage(error) or getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_ERROR:
+            raise damaged(path, str(error)) from None
+        raise InputError(f"cannot read the store {str(path)!r}: {error}") from None
+
+
+def verify(path: Path) -> None:
+    with reading(path) as connection:
+        (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise damaged(path, verdict.splitlines()[-1])
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"the store {str(path)!r} is damaged ({cause}) and was left as it is: "
+        "restore a backup, or move its directory away to start afresh"
+    )
+
+
+def _check_format(path: Path, connection: sqlite3.Connection) -> None:
+    (application,) = connection.execute("PRAGMA application_id").fetchone()
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if application != _APPLICATION or version < 1:
+        raise damaged(path, "bdstream did not write it")
+    if version > FORMAT:
+        raise InputError(
+            f"the store {str(path)!r} has the newer format version {version}, and this "
+            f"release reads up to {FORMAT}: upgrade bdstream"
+        )
+
+
+def _log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}-wal")

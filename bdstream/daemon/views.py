@@ -1,0 +1,44 @@
+"""What other threads may see of a stream: copies, which never change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bdstream.daemon.tally import ChannelTally
+from bdstream.records import Event
+
+if TYPE_CHECKING:
+    from bdstream.dependencies import Dependencies
+    from bdstream.stream.tracker import ChannelStatus
+
+
+@dataclass(frozen=True, slots=True)
+class StreamView:
+    """A stream as of the last commit. Of an idle one only `last_sample` is known."""
+
+    name: str
+    last_sample: float
+    idle: bool = True
+    samples: int = 0
+    lost_messages: int = 0
+    failures: int = 0
+    channels: "Mapping[str, ChannelStatus]" = field(default_factory=dict)
+    stale: frozenset[str] = frozenset()
+    tallies: Mapping[str, ChannelTally] = field(default_factory=dict)
+    dependencies: "Dependencies | None" = None
+
+
+@dataclass(frozen=True, slots=True)
+class Inspection:
+    """A stream's window and all that is known about it, at one moment."""
+
+    channels: tuple[str, ...]
+    first_index: int
+    times: np.ndarray
+    values: np.ndarray
+    status: "Mapping[str, ChannelStatus]"
+    open_events: list[Event]
+    dependencies: "Dependencies"
+    stale: frozenset[str]
