@@ -1,0 +1,7 @@
+"""The one file reader, behind `detect`, `backtest` and `replay`.
+
+    source -> delimited or structured -> cells -> roles -> times, numbers -> ordering -> recording
+
+A file is read through before any of it is used, so that a fault on its last line cannot undo
+what was done with its first. Its numbers wait in a temporary file.
+"""
