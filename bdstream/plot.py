@@ -1,0 +1,261 @@
+"""A picture of a recording: its signals, their changes, and which channels change together."""
+
+import warnings
+from collections.abc import Sequence
+from datetime import UTC, tzinfo
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from bdstream.dependencies import Dependencies
+from bdstream.errors import InputError
+from bdstream.records import Change
+
+Floats = NDArray[np.float64]
+
+# With more channels than this, each is a strip of colour and not a chart of its own.
+MOST_CHARTS = 10
+_MOST_LABELS = 64
+_POINTS = 3000
+_SIGNAL, _LEVEL, _CHANGE, _MISSING = "#8aa9c7", "#14324f", "#d9480f", "#bbbbbb"
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#777777",
+    # A $ in a channel's name is not the start of a formula.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+class Findings(NamedTuple):
+    title: str
+    channels: Sequence[str]
+    times: Floats | None
+    values: Floats
+    changes: Sequence[Change]
+    dependencies: Dependencies
+    zone: tzinfo = UTC
+
+
+def check_target(path: Path) -> None:
+    """Refuse before the work what could not be saved after it."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp"):
+        raise InputError(f"--plot {path}: the name must end in .png, .svg, .pdf, .jpg or .webp")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot {path}: there is no folder {path.parent}")
+
+
+def save_plot(findings: Findings, path: Path) -> None:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph|All-NaN|Mean of empty")
+        try:
+            draw(findings).savefig(path, dpi=120)
+        except OSError as error:
+            raise InputError(f"--plot {path}: {error.strerror or error}") from None
+
+
+def draw(findings: Findings) -> Figure:
+    count = len(findings.channels)
+    is_few = count <= MOST_CHARTS
+    if count == 1:
+        height, side = 3.6, 0.0
+    elif is_few:
+        height, side = max(7.0, 1.0 + 1.45 * count), 3.6 + 0.3 * count
+    else:
+        height = 2.6 + 0.17 * min(count, _MOST_LABELS)
+        side = 0.7 * height
+    figure = Figure((11 + side, height), layout="constrained")
+    changes = f"{len(findings.changes):,} change{'s' * (len(findings.changes) != 1)}"
+    figure.suptitle(
+        f"{findings.title}: {changes} in {len(findings.values):,} rows",
+        x=0.005,
+        ha="left",
+        size=13,
+        weight="bold",
+    )
+    if count == 1:
+        _draw_charts(figure, findings)
+    elif is_few:
+        halves = figure.add_gridspec(1, 2, width_ratios=[11, side], wspace=0.03)
+        left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
+        _draw_charts(left, findings)
+        matrix, sets = right.subplots(2, height_ratios=[3, 2])
+        _draw_matrix(matrix, findings)
+        _draw_configurations(sets, findings.dependencies)
+    else:
+        strips, matrix = figure.subplots(1, 2, width_ratios=[11, side])
+        _draw_strips(strips, findings)
+        _draw_matrix(matrix, findings)
+    return figure
+
+
+def _draw_charts(figure: Figure | SubFigure, findings: Findings) -> None:
+    charts = figure.subplots(len(findings.channels), sharex=True, squeeze=False)[:, 0]
+    places = _places(charts[-1], findings)
+    for chart, name, values in zip(charts, findings.channels, findings.values.T, strict=True):
+        own = [change for change in findings.changes if name in change.channels]
+        rows = _outline(values)
+        crowding = min(1.0, 40 / max(1, len(own)))
+        chart.plot(places[rows], values[rows], color=_SIGNAL, linewidth=0.7, label="signal")
+        if all(change.shifts[name].kind == "level" for change in own):
+            edges = [0, *(change.index for change in own), len(values)]
+            levels = [np.nanmedian(values[start:end]) for start, end in pairwise(edges)]
+            steps = places[np.minimum(edges, len(places) - 1)], [*levels, levels[-1]]
+            width = 0.5 + 0.8 * crowding
+            chart.step(*steps, where="post", color=_LEVEL, linewidth=width, label="level")
+        marks, frame = places[[change.index for change in own]], chart.get_xaxis_transform()
+        chart.vlines(
+            marks, 0.94, 1, _CHANGE, transform=frame, linewidth=0.5 + crowding, label="change"
+        )
+        if len(own) <= 60:
+            chart.vlines(marks, 0, 1, _CHANGE, transform=frame, linewidth=0.6, alpha=0.3)
+        chart.set_title(f"{_short(name, 70)}  ({len(own):,} change{'s' * (len(own) != 1)})", pad=3)
+        chart.margins(x=0.003, y=0.12)
+        chart.yaxis.set_major_locator(MaxNLocator(4))
+    legend = charts[0].legend(
+        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, frameon=False, borderpad=0
+    )
+    legend.set_in_layout(False)
+
+
+def _draw_strips(chart: Axes, findings: Findings) -> None:
+    values, count = findings.values, len(findings.channels)
+    starts = np.unique(np.linspace(0, len(values) - 1, _POINTS // 2).astype(int))
+    known = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+    means = np.add.reduceat(np.nan_to_num(values), starts) / np.where(known, known, np.nan)
+    centred = means - np.nanmedian(means, axis=0)
+    reach = np.nanpercentile(abs(centred), 99, axis=0)
+    reach = np.where(reach > 0, reach, np.nanmax(abs(centred), axis=0))
+    chart.imshow(
+        (centred / np.where(reach > 0, reach, 1)).T,
+        cmap=matplotlib.colormaps["RdBu_r"].with_extremes(bad=_MISSING),
+        vmin=-1.35,
+        vmax=1.35,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(0, len(values), count - 0.5, -0.5),
+    )
+    row_of = {name: row for row, name in enumerate(findings.channels)}
+    marks = [(c.index, row_of[name]) for c in findings.changes for name in c.channels]
+    places, rows = np.array(marks).reshape(-1, 2).T
+    chart.vlines(
+        places, rows - 0.42, rows + 0.42, "black", linewidth=0.9 if len(marks) < 40 * count else 0.5
+    )
+    if count <= _MOST_LABELS:
+        chart.hlines(np.arange(count - 1) + 0.5, 0, len(values), "white", linewidth=1)
+    _label_channels(chart.set_yticks, findings.channels, 28)
+    _label_rows(chart, findings)
+    chart.set_title("Red is above a channel's median and blue below. Black lines are its changes.")
+
+
+def _draw_matrix(chart: Axes, findings: Findings) -> None:
+    names, learned = findings.channels, findings.dependencies
+    position = {name: number for number, name in enumerate(names)}
+    chances = np.full((len(names), len(names)), np.nan)
+    supports = [learned.support(name) if name in learned.channels else 0 for name in names]
+    chances[np.array(supports) > 0] = 0
+    for given, channel, probability in learned.pairs():
+        chances[position[given], position[channel]] = probability
+    np.fill_diagonal(chances, np.nan)
+    chart.patch.set(hatch="/////", edgecolor="#bbbbbb", linewidth=0)
+    image = chart.imshow(
+        chances, cmap="Purples", vmin=0, vmax=1, aspect="auto", interpolation="nearest"
+    )
+    labels = [f"{_short(name, 22)} ({n:,.0f})" for name, n in zip(names, supports, strict=True)]
+    _label_channels(chart.set_yticks, labels, 40)
+    _label_channels(chart.set_xticks, names, 22)
+    is_few = len(names) <= MOST_CHARTS
+    for label in chart.get_xticklabels():
+        label.set(rotation=35 if is_few else 90, ha="right", va="center", rotation_mode="anchor")
+    if is_few:
+        for row, column in np.argwhere(~np.isnan(chances)):
+            chance = chances[row, column]
+            colour = "white" if chance > 0.6 else "black"
+            chart.text(column, row, f"{chance:.2f}", ha="center", va="center", color=colour, size=8)
+    else:
+        chart.figure.colorbar(image, ax=chart, fraction=0.025, pad=0.01, aspect=50)
+    chart.spines[:].set_visible(False)
+    chart.tick_params(length=0)
+    chart.set_title("Chance of changing together (hatched: unknown)", loc="right")
+    chart.set_ylabel("when this changes (changes seen)")
+    chart.set_xlabel("so does this")
+
+
+def _draw_configurations(chart: Axes, dependencies: Dependencies) -> None:
+    seen = [found for found in dependencies.configurations if round(found.changes)][:6]
+    chart.set_title("What changes together, with 90% ranges", loc="right")
+    for row, found in enumerate(seen):
+        chart.barh(row, found.probability, 0.26, color="#9e9ac8")
+        chart.hlines(row, found.low, found.high, "black", linewidth=1)
+        first = found.channels[:3]
+        names = [_short(name, 51 // len(first)) for name in first]
+        names += [f"{len(found.channels) - 3} more"] * (len(found.channels) > 3)
+        label = chart.text(0, row - 0.26, f"{' + '.join(names)} ({found.changes:,.0f})", size=7.5)
+        label.set_in_layout(False)
+    if not seen:
+        chart.text(0.5, 0.5, "nothing learned", ha="center", transform=chart.transAxes)
+    chart.set(xlim=(0, 1), ylim=(max(len(seen), 4) - 0.5, -0.8), yticks=[])
+    chart.set_xlabel("share of changes (changes seen)")
+    chart.spines["left"].set_visible(False)
+
+
+def _places(chart: Axes, findings: Findings) -> Floats:
+    """Where rows go along a chart: at their times, unless gaps would take most of the room."""
+    times = findings.times
+    if times is not None and len(times) > 2:
+        steps = np.diff(times)
+        if steps[steps > 50 * steps.mean()].sum() < 0.3 * steps.sum():
+            locator = dates.AutoDateLocator(tz=findings.zone)
+            chart.xaxis.set_major_locator(locator)
+            chart.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, findings.zone))
+            chart.set_xlabel(f"time ({findings.zone})")
+            return times / 86_400
+    _label_rows(chart, findings)
+    return np.arange(len(findings.values), dtype=float)
+
+
+def _label_rows(chart: Axes, findings: Findings) -> None:
+    times = findings.times
+
+    def label(row: float, _: object) -> str:
+        if times is None or not 0 <= row < len(times):
+            return f"{row:,.0f}"
+        moment = dates.num2date(times[int(row)] / 86_400, findings.zone)
+        return f"{row:,.0f}\n{moment:%Y-%m-%d}\n{moment:%H:%M:%S}"
+
+    chart.xaxis.set_major_locator(MaxNLocator(9, integer=True))
+    chart.xaxis.set_major_formatter(FuncFormatter(label))
+    chart.set_xlabel("row" if times is None else f"row, and its time ({findings.zone})")
+
+
+def _label_channels(set_ticks: object, names: Sequence[str], longest: int) -> None:
+    shown = range(0, len(names), -(-len(names) // _MOST_LABELS))
+    set_ticks(shown, [_short(names[number], longest) for number in shown], size=8)  # type: ignore[operator]
+
+
+def _outline(values: Floats) -> NDArray[np.intp]:
+    """The rows to draw: all readings, or of very many the extremes of each stretch."""
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) <= 2 * _POINTS:
+        return rows
+    stretches = np.array_split(rows, _POINTS)
+    return np.unique([s[pick(values[s])] for s in stretches for pick in (np.argmin, np.argmax)])
+
+
+def _short(name: str, longest: int) -> str:
+    """Names tend to differ at their ends, so the middle goes."""
+    if len(name) <= longest:
+        return name
+    return f"{name[: longest // 3]}…{name[longest // 3 + 1 - longest :]}"
