@@ -17,7 +17,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": 
 
 _STUDIED_LINES = 400
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(#(?![\w/]+[!?]|N/A)|```|//)")
+_COMMENT = re.compile(r"\s*(#(?![\w/]+[!?]|N/A| *[,;|\t])|```|//)")
 _RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*")
 _PROCESSING = {"TS", "RN", "Smp", "Avg", "Min", "Max", "Tot", "Std", "Deg C", "degC", "Volts", "C"}
 
@@ -118,7 +118,9 @@ def _fitness(lines: list[str], separator: str) -> float:
     if separator and width < 2:
         return -1
     # Blanks also lie inside dates and names, so they separate only if nothing else does.
-    if separator == " " and (agreeing < 0.7 * len(rows) or re.search("[;|]|,.*,", typical[0])):
+    tabs = {line.count("\t") for line in typical}
+    has_other = re.search("[;|]|,.*,", typical[0]) or (len(tabs) == 1 and tabs != {0})
+    if separator == " " and (has_other or agreeing < 0.7 * len(rows)):
         return -1
     unread = sum(
         len(cell.strip())

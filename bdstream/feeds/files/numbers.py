@@ -218,7 +218,7 @@ class NumberReader:
         if self._marks.comma_is_likely:
             if re.search(r"^ *-?[1-9]\d\d(?![\d.])", text, re.MULTILINE):
                 raise _ambiguous(where)
-            self._report.note("decimal point (else give --decimal ,)")
+            self._report.note("decimal point (if it marks thousands, give --decimal ,)")
         return "."
 
 

@@ -13,7 +13,8 @@ _ELAPSED = re.compile(
     r"(?i)(t|time|timestamp|zeit|year|day|elapsed.*|millis|micros|sec(ond)?s?)"
     r"([ _]?[(\[]?([mµun]?s|sec(onds)?|min(utes)?|h(ours)?)[)\]]?)?"
 )
-_LATE = re.compile(r"(?i)end|stop|until|updated|received|reported|\b(bis|to)\b")
+_LATE = re.compile(r"(?i)end|stop|until|updated|received|reported|\b(bis|ende|to|tot|fin)\b")
+_SPREADSHEET_DAY = r"^ *([2-5]\d{4})([.,]0+)? *$"
 _DATE_PARTS = ["year|yyyy", "month|mm", "day|dd", "hour|hh", "minute|min", "second|sec|ss"]
 
 
@@ -29,6 +30,8 @@ def time_cells(cells: Cells, columns: Sequence[str]) -> Sequence[str]:
             for row in zip(*parts, strict=True)
         ]
     dates, clocks = parts
+    if re.fullmatch(_SPREADSHEET_DAY, dates[0]):
+        dates = [re.sub(_SPREADSHEET_DAY, _as_date, date) for date in dates]
     if dates[0].rstrip().endswith("0:00"):  # a spreadsheet's date, with a midnight of its own
         dates = [re.sub(r"[T ]0?0:00(:00)? *$", "", date) for date in dates]
     if re.fullmatch(r" *\d+:\d\d-\d+:\d\d *", clocks[0]):  # an interval, not a zone
@@ -36,6 +39,10 @@ def time_cells(cells: Cells, columns: Sequence[str]) -> Sequence[str]:
     if "".join(clocks).replace(" ", "").isdecimal():
         clocks = [re.sub(r"(\d\d?)(\d\d)?(\d\d)?", _with_colons, clock) for clock in clocks]
     return [f"{date} {clock}" if clock else "" for date, clock in zip(dates, clocks, strict=True)]
+
+
+def _as_date(day: re.Match[str]) -> str:
+    return str(np.datetime64("1899-12-30") + int(day[1]))
 
 
 def _with_colons(digits: re.Match[str]) -> str:
@@ -62,6 +69,8 @@ def find_time(sample: Cells, kinds: dict[str, Kind]) -> list[str]:
     clock = max((name for name in free if kinds[name] == "clock"), key=merit, default=None)
     clock = clock or next((n for n in free if _is_bare_clock(n, sample.columns[n])), None)
     days = [name for name in written if _has_no_clock(sample.columns[name])]
+    if clock:
+        days += [name for name in formats if re.match(_SPREADSHEET_DAY, sample.columns[name][0])]
     exact = [name for name in [*written, *epochs] if name not in days]
     if days and clock and not any(merit(name)[0] for name in exact):
         return [max(days, key=merit), clock]

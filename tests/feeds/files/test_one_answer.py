@@ -188,6 +188,13 @@ WAYS = {
     ),
     **{f"Unix time x {scale}": table(unix(scale)) for scale in (1, 10**3, 10**6, 10**9)},
     "spreadsheet days": table(lambda t: f"{t.timestamp() / 86400 + 25569:.6f}"),
+    "spreadsheet days and a time of day": table(
+        lambda t: f"{t.timestamp() // 86400 + 25569:.0f},{t:%H:%M}", header=("Date", "Time", *NAMES)
+    ),
+    "tabs, with spaces in a title and a cell": "Address\t1 Main St, Town CA 94000\n"
+    + table("Electric usage\t%Y-%m-%d %H:%M", mark="\t", header=("Type", "time", *NAMES)),
+    "a count headed #": "Plot Title: 1234\n"
+    + table(lambda moment: f"{MOMENTS.index(moment)},{moment}", header=("#", "time", *NAMES)),
     "newest first": table(rows=ROWS[::-1]),
     "unsorted": table(rows=random.Random(0).sample(ROWS, len(ROWS))),
     "each row twice": table(rows=sorted(ROWS * 2)),
