@@ -1,0 +1,50 @@
+"""The commands. Each is a module with a `run(arguments)`, imported only when it is called."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from bdstream.cli.parser import build_parser
+from bdstream.cli.terminal import say
+from bdstream.errors import InputError
+
+USERS_MISTAKE = 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            parser = build_parser()
+            arguments = parser.parse_args(argv)
+            if arguments.command is None:
+                parser.print_help()
+            else:
+                import_module(f"bdstream.cli.{arguments.command}").run(arguments)
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        say(f"bdstream: {error}")
+        return USERS_MISTAKE
+    except MemoryError:
+        say("bdstream: out of memory: take fewer channels with --columns, or use backtest")
+        return USERS_MISTAKE
+    except BrokenPipeError:
+        _discard_output()
+        return 128 + signal.SIGPIPE
+    except OSError as error:
+        _discard_output()
+        say(f"bdstream: {error}")
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return 0
+
+
+def _discard_output() -> None:
+    """Python flushes once more as it exits, and would complain of the same fault."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,58 @@
+"""`bdstream events`: the changes that a daemon has stored."""
+
+import re
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Iterable
+from datetime import UTC, datetime, tzinfo
+
+from bdstream.cli.tables import Fields, TablePrinter, change_rows, print_json
+from bdstream.cli.terminal import say
+from bdstream.daemon.config import load_config
+from bdstream.daemon.events import read_events
+from bdstream.errors import InputError
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_COLUMNS = ["time", "stream", "status", "probability", "channel", "before", "after", "shift"]
+
+
+def run(arguments: Namespace) -> None:
+    config = load_config(arguments.config)
+    since = None if arguments.since is None else _moment(arguments.since, config.zone)
+    events = read_events(config.state.directory, arguments.stream, since, arguments.follow)
+    print_events(events, arguments.json, arguments.follow)
+
+
+def print_events(events: Iterable[Fields], as_json: bool, follow: bool) -> None:
+    table = TablePrinter(_COLUMNS, {"time": "time (UTC)"})
+    if as_json or follow:
+        for event in events:
+            if as_json:
+                print_json(event)
+            else:
+                table.print(change_rows(event, UTC, has_fractions=False))
+            sys.stdout.flush()
+    elif rows := [row for event in events for row in change_rows(event, UTC, False)]:
+        table.print(rows)
+    else:
+        say("No stored change matches.")
+
+
+def _moment(text: str, zone: tzinfo) -> float:
+    """Unix seconds, ISO 8601, or a time ago such as 2h."""
+    if ago := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw])", text):
+        return time.time() - float(ago[1]) * _SECONDS[ago[2]]
+    try:
+        moment = datetime.fromisoformat(text + "-01-01" if re.fullmatch(r"\d{4}", text) else text)
+    except ValueError:
+        moment = None
+    # Some Unix times also pass for ISO 8601 without its hyphens.
+    if re.fullmatch(r"\d+(\.\d+)?", text) and (moment is None or len(text) > 8):
+        return float(text)
+    if moment is None:
+        raise InputError(
+            f"--since {text!r} is not a time: give one such as 2026-01-31T08:00, "
+            "Unix seconds, or a time ago such as 2h"
+        )
+    return moment.replace(tzinfo=moment.tzinfo or zone).timestamp()

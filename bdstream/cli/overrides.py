@@ -1,0 +1,82 @@
+"""The detector's options, from a config's and the flags that override them."""
+
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from msgspec.structs import asdict
+
+from bdstream.errors import InputError
+from bdstream.feeds.files.roles import pick
+from bdstream.options import Options
+
+Pairs = list[tuple[str | None, str]]
+
+
+def detector_options(arguments: Namespace, base: Options, channels: Sequence[str]) -> Options:
+    """A flag must name channels of the file. A config may also name others."""
+    options = asdict(base)
+    for name in ("window", "hop", "alpha", "noise", "seed"):
+        if getattr(arguments, name) is not None:
+            options[name] = getattr(arguments, name)
+    if arguments.window is not None and arguments.hop is None:
+        options["hop"] = max(1, min(base.hop, arguments.window // 2))
+    if arguments.configurations:
+        sets = arguments.configurations
+        options["configurations"] = [pick(names, channels, "--configurations") for names in sets]
+    if arguments.requires:
+        options["requires"] = (base.requires or {}) | _requires(arguments.requires, channels)
+    if arguments.watch:
+        kinds = by_channel(arguments.watch, channels, "--watch", str)
+        options["watch"] = {name: base.watch_of(name) for name in channels} | kinds
+    if arguments.min_shift:
+        sizes = by_channel(arguments.min_shift, channels, "--min-shift", _size)
+        options["min_shift"] = {name: base.min_shift_of(name) for name in channels} | sizes
+    result = Options(**options)
+    result.check_covered(channels)
+    return result
+
+
+def whole_file_options(options: Options, channels: Sequence[str]) -> dict[str, Any]:
+    """Keywords for `detect`, without what a config says of channels that the file lacks."""
+    sets = [[name for name in names if name in channels] for names in options.configurations or ()]
+    requires = (options.requires or {}).items()
+    return {
+        "alpha": options.alpha,
+        "noise": options.noise,
+        "seed": options.seed,
+        "configurations": [names for names in sets if names] or None,
+        "requires": {a: b for a, b in requires if a in channels and b in channels} or None,
+        "min_shift": {name: options.min_shift_of(name) for name in channels},
+        "watch": {name: options.watch_of(name) for name in channels},
+    }
+
+
+def by_channel(
+    pairs: Pairs, channels: Sequence[str], flag: str, convert: Callable[[str], Any]
+) -> dict[str, Any]:
+    """A value with a name beats one for all channels, whichever came first."""
+    for_all = {name: convert(text) for key, text in pairs if key is None for name in channels}
+    return for_all | {
+        name: convert(text)
+        for key, text in pairs
+        if key is not None
+        for name in pick(key.split(","), channels, flag) or ()
+    }
+
+
+def _requires(pairs: Pairs, channels: Sequence[str]) -> dict[str, str]:
+    if any(name is None for name, _ in pairs):
+        raise InputError("--requires: give two names, as in kettle=mains")
+
+    def needed(text: str) -> str:
+        return (pick([text], channels, "--requires") or [])[0]
+
+    return by_channel(pairs, channels, "--requires", needed)
+
+
+def _size(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--min-shift: give a number, not {text!r}") from None

@@ -1,0 +1,166 @@
+"""Every command and flag. Nothing slow is imported here, so that --help answers at once."""
+
+import argparse
+import math
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bdstream import __version__
+from bdstream.cli import values
+from bdstream.errors import InputError
+
+Parser = argparse.ArgumentParser
+
+_NAMES: dict[str, Any] = {"type": values.names, "action": "extend", "metavar": "A,B"}
+_PER_CHANNEL: dict[str, Any] = {"type": values.per_channel, "action": "extend"}
+
+
+class _Parser(Parser):
+    """Tells a mistake in one line, and takes no abbreviation that a later flag could break."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message.removeprefix('argument ')} (see {self.prog} --help)")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, unknown = super().parse_known_args(args, namespace)
+        for word in unknown:
+            flags = [flag for action in self._actions for flag in action.option_strings]
+            near = get_close_matches(word.partition("=")[0], flags, 1) if word[:1] == "-" else []
+            self.error(f"unknown argument {word!r}" + "".join(f": did you mean {n}?" for n in near))
+        return arguments, unknown
+
+
+def build_parser() -> Parser:
+    parser = _Parser(
+        prog="bdstream",
+        description="Say when sensor feeds change, in which channels, and which change together.",
+        epilog="Start with `bdstream demo`. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=f"bdstream {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+
+    def command(name: str, job: str) -> Parser:
+        return commands.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+
+    demo = command("demo", "run the daemon on a simulated house")
+    _add_config(demo, "a config for listeners and outputs; the demo never uses its state")
+    demo.add_argument(
+        "--speed", type=values.positive, default=20.0, metavar="N", help="rows a second (20)"
+    )
+    demo.add_argument(
+        "--duration", type=values.positive, default=math.inf, metavar="SECONDS", help="then stop"
+    )
+
+    _add_config(command("run", "run the daemon"), "a TOML config; none is needed")
+    _add_config(command("check", "validate a config"), "the TOML config", required=True)
+    _add_replay(command("replay", "send a recording to a daemon, with its own times"))
+    _add_analysis(command("detect", "find the changes in a whole file"), is_stream=False)
+    _add_analysis(command("backtest", "show what the daemon would say of a file"), is_stream=True)
+    _add_events(command("events", "list the changes that a daemon has stored"))
+
+    keygen = command("keygen", "make a key pair for ZeroMQ's CURVE")
+    keygen.add_argument(
+        "name", type=Path, metavar="NAME", help="writes NAME.key and NAME.key_secret"
+    )
+    return parser
+
+
+def _add_config(parser: Parser, purpose: str, required: bool = False) -> None:
+    parser.add_argument(
+        "-c", "--config", type=Path, metavar="FILE", required=required, help=purpose
+    )
+
+
+def _add_events(parser: Parser) -> None:
+    _add_config(parser, "the daemon's config, which says where its state is")
+    add = parser.add_argument
+    add("--stream", metavar="NAME", help="only this stream")
+    add("--since", metavar="TIME", help="ISO 8601, Unix seconds, or a time ago such as 2h")
+    add("--follow", action="store_true", help="go on, and print what is stored or revised next")
+    add("--json", action="store_true", help="one JSON object a line")
+
+
+def _add_replay(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--to", default="tcp://127.0.0.1:29465", metavar="ENDPOINT", help="default: %(default)s")
+    add("--stream", metavar="NAME", help="default: the file's stem")
+    add(
+        "--speed",
+        type=values.speed,
+        default=math.inf,
+        metavar="N|max",
+        help="N times real time, or as fast as the daemon takes rows (the default)",
+    )
+    add("--server-key", type=Path, metavar="FILE", help="for CURVE: the daemon's public key")
+    add("--key", type=Path, metavar="FILE", help="for CURVE: this sender's secret key")
+    _add_file(parser)
+
+
+def _add_analysis(parser: Parser, is_stream: bool) -> None:
+    add = parser.add_argument
+    add("--json", action="store_true", help="one event a line" if is_stream else "one JSON object")
+    add("--plot", type=Path, metavar="IMAGE", help="draw the result as PNG, SVG or PDF")
+    _add_config(parser, "take settings from a daemon's config; flags override them")
+    add("--stream", metavar="NAME", help="the config's stream (default: the file's stem)")
+
+    add = parser.add_argument_group("detection").add_argument
+    add("--alpha", type=float, metavar="A", help="below 1/e; higher finds more, true and false")
+    add("--noise", choices=["auto", "independent"], help="auto learns how each channel wanders")
+    add("--min-shift", **_PER_CHANNEL, metavar="[NAME=]SIZE", help="report no smaller shift")
+    add("--watch", **_PER_CHANNEL, metavar="[NAME=]KIND", help="level, spread or slope")
+    add("--requires", **_PER_CHANNEL, metavar="A=B", help="A never changes without B")
+    add(
+        "--configurations",
+        type=values.name_sets,
+        action="extend",
+        metavar="A,B",
+        help="a set of channels that may change at once; give the flag for each such set",
+    )
+    if is_stream:
+        add("--window", type=int, metavar="ROWS", help="how many rows the detector holds")
+        add("--hop", type=int, metavar="ROWS", help="how many rows pass between two looks")
+    else:
+        add("--sampler", choices=["fast", "pseudo", "blocked"], help="fast, or the paper's own")
+        parser.set_defaults(window=None, hop=None)
+        add("--sweeps", type=int, metavar="N", help="passes of the sampler")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same result")
+
+    add = parser.add_argument_group("channels").add_argument
+    add("--period", metavar="TIME", help="put the readings on a grid, such as 10s or 1h")
+    add("--kind", **_PER_CHANNEL, metavar="[NAME=]KIND", help="gauge, counter, total or switch")
+    _add_file(parser)
+
+
+def _add_file(parser: Parser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
+    parser.add_argument(
+        "file", metavar="FILE", help="a table, JSON or line protocol; - is standard input"
+    )
+    parser.add_argument("--columns", **_NAMES, help="the channels to take (default: all)")
+    group = parser.add_argument_group("reading the file", "Each of these overrides a guess.")
+    add = group.add_argument
+    add("--format", choices=["table", "json", "line"], help="line is InfluxDB's line protocol")
+    add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    add("--separator", type=values.separator, metavar="MARK", help="also tab, space or none")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--header", type=values.header, metavar="LINE", help="the header's line number, or none")
+    add("--time-column", **_NAMES, help="one column, a date's and a clock's, or none")
+    add(
+        "--time-format",
+        type=values.time_format,
+        metavar="FORMAT",
+        help="s, ms, us, ns, spreadsheet, order, or a strptime pattern",
+    )
+    orders = group.add_mutually_exclusive_group()
+    for order, example in [("day", "31/01/24"), ("month", "01/31/24"), ("year", "24/01/31")]:
+        orders.add_argument(
+            f"--{order}-first", dest="date_order", action="store_const", const=order, help=example
+        )
+    add("--timezone", metavar="ZONE", help="of times without one, such as Europe/Paris (UTC)")
+    add("--name-column", **_NAMES, help="in long form: what names each row's channel, or none")
+    add("--value-column", **_NAMES, help="in long form: what holds the value")
+    add("--max-file-size", type=values.size, metavar="SIZE", help="once unpacked (8GB)")

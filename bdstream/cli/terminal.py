@@ -1,0 +1,58 @@
+"""Standard error: messages, logs and progress. Users' text stays text."""
+
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_PATIENCE = 0.5
+
+
+def printable(text: str) -> str:
+    """Text with its line breaks and terminal codes spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def say(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def start_logging(level: int = logging.INFO, form: str = "%(asctime)s %(levelname)s ") -> None:
+    formatter = logging.Formatter(form + "%(message)s", "%Y-%m-%dT%H:%M:%SZ")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(formatter)
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.getLogger("bdstream").setLevel(level)
+
+
+@contextmanager
+def progress_bar(label: str, wanted: bool = True) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with the work done and in all.
+
+    The bar shows on a terminal only, once the work has lasted, and leaves no trace. Until the
+    first call it shows only that work goes on.
+    """
+    if not (wanted and sys.stderr.isatty()):
+        yield lambda done, total: None
+        return
+
+    from threading import Timer
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task(label, total=None)
+    timer = Timer(_PATIENCE, bar.start)
+    timer.start()
+    try:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()
