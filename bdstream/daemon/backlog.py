@@ -1,5 +1,6 @@
 """Readings from inputs that cannot make their senders wait."""
 
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import Generic, TypeVar
 
@@ -13,17 +14,20 @@ class Backlog(Generic[Item]):
         self._most = most
         self._queues: dict[str, list[Item]] = {}
         self._size = 0
+        # For each stream, when each group of its readings arrived, and how many are left of it.
+        self._arrivals: dict[str, deque[tuple[float, int]]] = {}
 
     def __len__(self) -> int:
         return self._size
 
-    def __contains__(self, stream: str) -> bool:
+    def __contains__(self, stream: object) -> bool:
         return stream in self._queues
 
-    def add(self, batches: Mapping[str, list[Item]]) -> dict[str, int]:
+    def add(self, batches: Mapping[str, list[Item]], arrival: float) -> dict[str, int]:
         """Queue these. Returns how many of its oldest readings each stream lost for room."""
         for stream, readings in batches.items():
             self._queues.setdefault(stream, []).extend(readings)
+            self._arrivals.setdefault(stream, deque()).append((arrival, len(readings)))
             self._size += len(readings)
         if self._size <= self._most:
             return {}
@@ -46,13 +50,21 @@ class Backlog(Generic[Item]):
         share = max(1, _level(map(len, self._queues.values()), most))
         return {stream: self._pop(stream, share) for stream in list(self._queues)}
 
+    def oldest_arrival(self) -> float | None:
+        return min((arrivals[0][0] for arrivals in self._arrivals.values()), default=None)
+
     def _pop(self, stream: str, count: int) -> list[Item]:
         queue = self._queues[stream]
         taken = queue[:count]
         del queue[:count]
         self._size -= len(taken)
         if not queue:
-            del self._queues[stream]
+            del self._queues[stream], self._arrivals[stream]
+            return taken
+        arrivals = self._arrivals[stream]
+        while count >= arrivals[0][1]:
+            count -= arrivals.popleft()[1]
+        arrivals[0] = (arrivals[0][0], arrivals[0][1] - count)
         return taken
 
 

@@ -1,0 +1,163 @@
+"""The config file: read and checked once, without opening anything that it names."""
+
+import tomllib
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+
+from bdstream.daemon.limits import Limits
+from bdstream.daemon.tables import check_keys, convert, keys_of, section, within
+from bdstream.daemon.transports import Http, MqttInput, ZeroMQ, ZeroMQInput, ZeroMQOutput
+from bdstream.errors import InputError
+from bdstream.feeds.settings import Feed, StreamSettings, resolve, seconds
+from bdstream.options import Options, check_choice
+
+DEFAULT_INPUT = "tcp://127.0.0.1:29465"
+DEFAULT_OUTPUT = "tcp://127.0.0.1:29466"
+
+_LARGEST_FILE = 16 << 20
+_SECTIONS = ("http", "state", "limits", "input", "output", "detector", "streams", "timezone")
+_INPUTS: dict[str, Any] = {"zeromq": ZeroMQInput, "mqtt": MqttInput}
+_OUTPUTS: dict[str, Any] = {"zeromq": ZeroMQOutput}
+
+
+class State(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    directory: str = "bdstream-state"
+    retention: str | float | None = None
+    idle_after: str | float = "24h"
+
+    def __post_init__(self) -> None:
+        if not self.directory or "\0" in self.directory:
+            raise InputError("directory must be a path")
+        for key, duration in ("retention", self.retention), ("idle_after", self.idle_after):
+            with within(key):
+                if duration is not None and seconds(duration) <= 0:
+                    raise InputError("it must be longer than 0")
+
+    @property
+    def retention_seconds(self) -> float | None:
+        return None if self.retention is None else seconds(self.retention)
+
+    @property
+    def idle_seconds(self) -> float:
+        return seconds(self.idle_after)
+
+
+@dataclass(frozen=True)
+class Config:
+    http: Http
+    state: State
+    limits: Limits
+    input: list[ZeroMQInput | MqttInput]
+    feeds: list[Feed]  # How each input's messages are decoded.
+    output: list[Any]
+    streams: dict[str, StreamSettings]
+    undeclared: StreamSettings
+    timezone: str | None
+    zone: tzinfo
+
+    def settings_of(self, stream: str) -> StreamSettings:
+        return self.streams.get(stream, self.undeclared)
+
+
+def load_config(path: Path | None) -> Config:
+    if path is None:
+        return parse_config({})
+    with within(str(path)):
+        try:
+            with Path(path).open("rb") as file:
+                data = file.read(_LARGEST_FILE + 1)
+            if len(data) > _LARGEST_FILE:
+                raise InputError(f"a config may have at most {_LARGEST_FILE >> 20} MiB")
+            table = tomllib.loads(data.decode("utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"cannot read it: {error.strerror}") from None
+        except UnicodeDecodeError:
+            raise InputError("it is not UTF-8 text") from None
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"it is not valid TOML: {error}") from None
+        return parse_config(table)
+
+
+def parse_config(table: dict[str, Any]) -> Config:
+    check_keys(table, _SECTIONS)
+    inputs = _typed(table, "input", _INPUTS, DEFAULT_INPUT)
+    if not inputs:
+        raise InputError("input: the daemon needs at least one")
+    transports, feeds = [], []
+    for place, kind, given in inputs:
+        with within(place):
+            check_keys(given, ("type", *keys_of(kind), *keys_of(Feed)))
+        own = {key: value for key, value in given.items() if key in keys_of(kind)}
+        transports.append(convert(own, kind, place))
+        rest = {key: value for key, value in given.items() if key not in ("type", *own)}
+        feeds.append(convert(rest, Feed, place))
+    outputs = _typed(table, "output", _OUTPUTS, DEFAULT_OUTPUT)
+    detector = table.get("detector", {})
+    convert(detector, Options, "detector")
+    streams = {}
+    for name, given in convert(table.get("streams", {}), dict, "streams").items():
+        given = convert(given, dict, section("streams", name))
+        with within(section("streams", name)):
+            streams[name] = resolve(detector, given)
+    timezone = convert(table["timezone"], str, "timezone") if "timezone" in table else None
+    config = Config(
+        http=convert(table.get("http", {}), Http, "http"),
+        state=convert(table.get("state", {}), State, "state"),
+        limits=convert(table.get("limits", {}), Limits, "limits"),
+        input=transports,
+        feeds=feeds,
+        output=[convert(given, kind, place) for place, kind, given in outputs],
+        streams=streams,
+        undeclared=resolve(detector, {}),
+        timezone=timezone,
+        zone=_zone(timezone),
+    )
+    _check_binds(config)
+    return config
+
+
+def check_config(config: Config) -> list[str]:
+    """Read every secret, key and certificate. Returns warnings about unprotected listeners."""
+    parts = {"http": config.http}
+    for name, listed in ("input", config.input), ("output", config.output):
+        parts |= {f"{name} {number}": part for number, part in enumerate(listed, 1)}
+    for place, part in parts.items():
+        with within(place):
+            part.check()
+    listeners = (part for part in parts.values() if isinstance(part, Http | ZeroMQ))
+    return [warning for listener in listeners if (warning := listener.exposure())]
+
+
+def _typed(
+    table: dict[str, Any], name: str, kinds: dict[str, Any], default_bind: str
+) -> list[tuple[str, Any, dict[str, Any]]]:
+    """Each table of an array: where it is, the settings that its `type` asks for, and itself."""
+    listed = table.get(name, [{"type": "zeromq", "bind": default_bind}])
+    if not isinstance(listed, list) or not all(isinstance(given, dict) for given in listed):
+        raise InputError(f"{name}: write each one as [[{name}]], with double brackets")
+    for number, given in enumerate(listed, 1):
+        with within(f"{name} {number}"):
+            if "type" not in given:
+                raise InputError(f"the key 'type' is missing: one of {', '.join(kinds)}")
+            check_choice("type", given["type"], list(kinds))
+    return [(f"{name} {n}", kinds[given["type"]], given) for n, given in enumerate(listed, 1)]
+
+
+def _check_binds(config: Config) -> None:
+    binds = [s.bind for s in (*config.input, *config.output) if isinstance(s, ZeroMQ) and s.bind]
+    binds.append(f"tcp://{config.http.listen}")
+    for bind in binds:
+        if binds.count(bind) > 1 and not bind.endswith((":*", ":0")):
+            raise InputError(f"two sockets would listen on {bind}")
+
+
+def _zone(name: str | None) -> tzinfo:
+    try:
+        return UTC if name is None else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"timezone: {name!r} is not a name such as 'Europe/Paris'") from None

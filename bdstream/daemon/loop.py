@@ -1,0 +1,108 @@
+"""The loop: take readings, detect, store, and only then tell anyone."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+
+from bdstream.daemon.counters import Counters
+from bdstream.daemon.health import Health
+from bdstream.daemon.intake import Intake
+from bdstream.daemon.logs import limited
+from bdstream.daemon.store import StorageError, Store
+from bdstream.daemon.streams import StreamTable
+from bdstream.errors import InputError
+from bdstream.records import Event
+
+log = logging.getLogger(__name__)
+
+_COMMIT_SECONDS = 0.2
+_WAIT_SECONDS = 0.05
+_RETRY_SECONDS = 0.5
+# Snapshots get this much of each commit's time, so that many of them delay no event.
+_SNAPSHOT_SECONDS = 0.02
+
+Announce = Callable[[Sequence[tuple[str, Event]]], None]
+
+
+class Loop:
+    def __init__(
+        self,
+        intake: Intake,
+        streams: StreamTable,
+        store: Store,
+        counters: Counters,
+        health: Health,
+        announce: Announce,
+    ) -> None:
+        self._intake, self._streams, self._store = intake, streams, store
+        self._counters, self._health, self._announce = counters, health, announce
+        self._events: list[tuple[str, Event]] = []
+        self._next_commit = 0.0
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            self._health.beat()
+            if self._health.storage_problem is None:
+                self._turn()
+            else:
+                # Nothing more is detected until what has been is stored. PULL senders wait.
+                self._intake.hold(_RETRY_SECONDS)
+                self._commit(self._store.due())
+        self._health.not_ready = "stopping"
+        self._finish()
+
+    def _turn(self) -> None:
+        batches = self._intake.take(_WAIT_SECONDS)
+        now = time.time()
+        self._events += self._streams.push(batches, now)
+        is_due = time.monotonic() >= self._next_commit
+        if is_due:
+            self._intake.maintain()
+            self._events += self._streams.tick(now, self._intake.backlog)
+        if is_due or self._events:
+            self._commit(self._store.due() if is_due else (), show_all=is_due)
+
+    def _finish(self) -> None:
+        """Take in all that has been received, and leave a snapshot of every stream."""
+        for batches in self._intake.drain():
+            self._health.beat()
+            self._events += self._streams.push(batches, time.time())
+            if self._events:
+                self._commit((), show_all=False)
+        # The journal is safe first, in case whoever stops us loses patience.
+        self._commit(())
+        if self._health.storage_problem is not None:
+            raise InputError(
+                f"the newest readings are lost, because the store {str(self._store.path)!r} "
+                f"cannot be written: {self._health.storage_problem}"
+            )
+        while journaled := self._store.journaled():
+            self._health.beat()
+            self._commit(journaled, 10 * _SNAPSHOT_SECONDS)
+            if self._store.journaled() == journaled:
+                break  # The next start replays what has no snapshot.
+
+    def _commit(
+        self, due: Sequence[str], seconds: float = _SNAPSHOT_SECONDS, show_all: bool = True
+    ) -> None:
+        # A snapshot is much larger than the journal that it replaces: not on a full disk.
+        is_full = self._health.storage_problem is not None
+        checkpoint = self._streams.checkpoint(() if is_full else due, seconds)
+        try:
+            self._store.commit(self._events, *checkpoint, self._counters.rejected())
+        except StorageError as error:
+            self._health.storage_problem = str(error)
+            message = "cannot write the store (is the disk full?), so input waits: %s"
+            limited(log, "storage", message, error, level=logging.ERROR)
+            return
+        if is_full:
+            self._health.storage_problem = None
+            limited(log, "recovered", "the store can be written again", level=logging.INFO)
+        events, self._events = self._events, []
+        self._streams.committed(checkpoint)
+        self._streams.show(None if show_all else {stream for stream, _ in events})
+        if events:
+            self._announce(events)
+        if show_all:
+            self._next_commit = time.monotonic() + _COMMIT_SECONDS

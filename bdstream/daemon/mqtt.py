@@ -1,0 +1,153 @@
+"""MQTT: the client that inputs and outputs share, and the input."""
+
+import logging
+import socket
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from bdstream.daemon.access import Broker, client_tls
+from bdstream.daemon.counters import Counters
+from bdstream.daemon.logs import limited
+from bdstream.daemon.messages import Message
+from bdstream.daemon.transports import MqttInput
+
+log = logging.getLogger(__name__)
+
+_KEEPALIVE_SECONDS = 30
+_LONGEST_BACK_OFF_SECONDS = 10
+_WAITING_BYTES = 64 << 20
+_BYTES_AROUND_A_MESSAGE = 200
+
+
+def mqtt_client(broker: Broker) -> Client:
+    """A client that connects, and keeps connecting, once its loop is started.
+
+    With a `client_id` its session lasts, so the broker keeps messages while it is away.
+    """
+    client = Client(
+        CallbackAPIVersion.VERSION2, broker.client_id or "", clean_session=not broker.client_id
+    )
+    if broker.username is not None:
+        client.username_pw_set(broker.username, broker.password.read() if broker.password else None)
+    if broker.uses_tls:
+        client.tls_set_context(client_tls(broker.ca, broker.certificate, broker.key))
+    client.reconnect_delay_set(1, _LONGEST_BACK_OFF_SECONDS)
+    client.connect_async(*broker.address, keepalive=_KEEPALIVE_SECONDS)
+    return client
+
+
+class MqttSource:
+    """Subscriptions at one broker. paho's thread fills a bounded queue that the loop empties."""
+
+    pushes_back = False
+
+    def __init__(self, settings: MqttInput, message_bytes: int, counters: Counters) -> None:
+        self.name = settings.url
+        self.connected: bool | None = False
+        # Set once the first attempt has an outcome, so that "ready" can mean "subscribed".
+        self.tried = threading.Event()
+        self._topics, self._message_bytes, self._counters = settings.topics, message_bytes, counters
+        self._client = client = mqtt_client(settings)
+        self._lock = threading.Lock()
+        self._waiting: deque[Message] = deque()
+        self._waiting_bytes = 0
+        self._closing = False
+        self._bell, self._ringer = socket.socketpair()
+        self._bell.setblocking(False)
+        self.handle = self._bell.fileno()
+        client.manual_ack_set(True)
+        client.on_connect = self._on_connect
+        client.on_connect_fail = self._on_connect_fail
+        client.on_subscribe = self._on_subscribe
+        client.on_disconnect = self._on_disconnect
+        client.on_message = self._on_message
+        threading.Thread(target=self._run, name="mqtt-input", daemon=True).start()
+
+    def receive(self, most: int, most_bytes: int) -> list[Message]:
+        messages: list[Message] = []
+        with self._lock:
+            while self._waiting and len(messages) < most and most_bytes > 0:
+                messages.append(self._waiting.popleft())
+                size = _size(messages[-1])
+                most_bytes -= size
+                self._waiting_bytes -= size
+            if messages and not self._waiting:
+                with suppress(OSError):
+                    self._bell.recv(1)
+        return messages
+
+    def maintain(self) -> None:
+        """paho's thread does that."""
+
+    def close(self) -> None:
+        """Leave the broker. What has been taken from it can still be received."""
+        with self._lock:
+            self._closing = True
+            self._bell.close()
+            self._ringer.close()
+        self._client.disconnect()
+
+    def _run(self) -> None:
+        # paho's own thread would end for good at a packet that it cannot parse.
+        while not self._closing:
+            try:
+                self._client.loop_forever(retry_first_connection=True)
+            except Exception as error:
+                self._failed("broken", f"its answer is not usable MQTT ({type(error).__name__})")
+            time.sleep(1)
+            self._client.connect_async(self._client.host, self._client.port, _KEEPALIVE_SECONDS)
+
+    def _on_connect(self, client: Client, _: Any, flags: Any, reason: ReasonCode, __: Any) -> None:
+        if reason.is_failure:
+            self._failed("refused", f"it refused the connection ({reason})")
+        else:
+            client.subscribe([(topic, 1) for topic in self._topics])
+
+    def _on_connect_fail(self, *_: Any) -> None:
+        self._failed("unreachable", str(sys.exception() or "no connection"))
+
+    def _on_subscribe(self, _: Client, __: Any, ___: int, reasons: Any, ____: Any) -> None:
+        for topic, reason in zip(self._topics, reasons, strict=False):
+            if reason.is_failure:
+                log.warning("%s refused the subscription to %r", self.name, topic)
+        self.connected = not all(reason.is_failure for reason in reasons)
+        self.tried.set()
+        limited(log, (self.name, "up"), "connected to %s", self.name, level=logging.INFO)
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if not self._closing:
+            self._failed("lost", "the connection ended")
+
+    def _failed(self, kind: str, cause: str) -> None:
+        self.connected = False
+        limited(log, (self.name, kind), "no input from %s, trying again: %s", self.name, cause)
+        self.tried.set()
+
+    def _on_message(self, client: Client, _: Any, received: MQTTMessage) -> None:
+        payload = bytes(received.payload)
+        message = (payload, received.topic, time.time(), bool(received.retain))
+        with self._lock:
+            if self._closing:
+                return  # Without an acknowledgement, a lasting session gets it again.
+            if len(payload) > self._message_bytes:
+                self._counters.reject_size(self.name, len(payload), self._message_bytes)
+            elif self._waiting_bytes >= _WAITING_BYTES:
+                self._counters.reject("overload", f"the queue of {self.name} is full")
+            else:
+                if not self._waiting:
+                    self._ringer.send(b"!")
+                self._waiting.append(message)
+                self._waiting_bytes += _size(message)
+            client.ack(received.mid, received.qos)
+
+
+def _size(message: Message) -> int:
+    return len(message[0]) + len(message[1]) + _BYTES_AROUND_A_MESSAGE

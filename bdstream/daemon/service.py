@@ -1,0 +1,104 @@
+"""Putting the daemon together, and taking it apart in the reverse order."""
+
+import gc
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from typing import NamedTuple
+
+from bdstream import __version__
+from bdstream.compiling import compile_kernels
+from bdstream.daemon import api, web
+from bdstream.daemon.config import Config, check_config
+from bdstream.daemon.counters import Counters
+from bdstream.daemon.health import Health
+from bdstream.daemon.intake import Intake
+from bdstream.daemon.loop import Loop
+from bdstream.daemon.metrics import Metrics
+from bdstream.daemon.store import Store, event_json
+from bdstream.daemon.streams import StreamTable
+from bdstream.daemon.transports import ZeroMQOutput
+from bdstream.daemon.zeromq import Publisher, Sockets, ZeroMQSource
+from bdstream.records import Event
+
+log = logging.getLogger(__name__)
+
+# The loop gives up the GIL for every message and kernel. At Python's usual 5 ms, getting it back
+# each time from a scrape would all but stop the loop.
+_SWITCH_SECONDS = 0.0005
+
+
+class Addresses(NamedTuple):
+    """Where the daemon is, with the ports that it really got."""
+
+    http: str
+    inputs: list[str]
+    outputs: list[str]
+
+
+def run(
+    config: Config,
+    on_ready: Callable[[Addresses], object] | None = None,
+    stop: threading.Event | None = None,
+    on_event: Callable[[str, Event], object] | None = None,
+) -> None:
+    """Run until SIGTERM, SIGINT or `stop`. The loop waits for the callbacks: keep them short."""
+    stop = stop or threading.Event()
+    for warning in check_config(config):
+        log.warning("%s", warning)
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        enter(_stopping_at_signals(stop))
+        store = enter(closing(Store(config.state.directory, config.state.retention_seconds)))
+        counters, health = Counters(store.rejected()), Health()
+        streams = enter(closing(StreamTable(config, counters, store.load)))
+        metrics = Metrics(config.limits, counters, health, streams.views)
+        app = web.application(config.http, health, metrics.scrape)
+        api.add_routes(app, store.log, config.zone)
+        server = enter(closing(web.WebServer(config.http, app)))
+        sockets = enter(closing(Sockets(counters)))
+        publishers = [Publisher(o, sockets) for o in config.output if isinstance(o, ZeroMQOutput)]
+        intake = enter(closing(Intake(config, sockets, counters)))
+        metrics.sources = intake.sources
+
+        health.not_ready = "preparing the detector"
+        compile_kernels(log.info)
+        health.not_ready = "restoring the streams"
+        streams.resume(store.last_samples(), set(store.journaled()))
+
+        def announce(events: Sequence[tuple[str, Event]]) -> None:
+            for stream, event in events:
+                for publisher in publishers:
+                    publisher.publish(stream, event_json(stream, event))
+                if on_event is not None:
+                    on_event(stream, event)
+
+        # What is loaded by now stays, so the collector need not walk through it ever again.
+        gc.freeze()
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        health.not_ready = None
+        inputs = ", ".join(source.name for source in intake.sources)
+        log.info("bdstream %s is ready on %s, reading from %s", __version__, server.url, inputs)
+        if on_ready is not None:
+            endpoints = [s.name for s in intake.sources if isinstance(s, ZeroMQSource)]
+            on_ready(Addresses(server.url, endpoints, [p.name for p in publishers]))
+        Loop(intake, streams, store, counters, health, announce).run(stop)
+    log.info("stopped, with everything saved")
+
+
+@contextmanager
+def _stopping_at_signals(stop: threading.Event) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = (signal.SIGTERM, signal.SIGINT)
+    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
+    try:
+        yield
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)

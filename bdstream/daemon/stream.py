@@ -1,0 +1,156 @@
+"""One stream in memory: its pipeline, its counts, and the journal of what it was given."""
+
+import threading
+from collections.abc import Sequence
+
+import msgspec
+
+from bdstream.daemon.store import Saved, Snapshot
+from bdstream.daemon.tally import Tally
+from bdstream.daemon.views import Inspection, StreamView
+from bdstream.errors import InputError
+from bdstream.feeds.readings import Reading, Reject
+from bdstream.feeds.settings import StreamSettings
+from bdstream.pipeline import Pipeline
+from bdstream.records import Event
+
+_FORMAT = 1
+
+
+class _Call(msgspec.Struct, array_like=True, gc=False):
+    """All that one call of the pipeline depends on. Without readings it is a tick."""
+
+    now: float
+    readings: list[Reading]
+    most_channels: int
+
+
+class _Header(msgspec.Struct):
+    format: int
+
+
+class _State(_Header):
+    settings: StreamSettings
+    pipeline: bytes
+    tally: Tally
+    last_sample: float
+    failures: int
+
+
+_encode = msgspec.msgpack.encode
+_decode_calls = msgspec.msgpack.Decoder(list[_Call]).decode
+
+
+class Stream:
+    """Driven by one thread at a time. Others may only `inspect` it."""
+
+    def __init__(self, name: str, settings: StreamSettings, reject: Reject) -> None:
+        self.name, self.settings = name, settings
+        self.last_sample = 0.0
+        self.failures = 0
+        # A journal means nothing without a snapshot that has the same settings.
+        self.needs_snapshot = True
+        self.unsaved: list[_Call] = []
+        self._reject, self._replaying = reject, False
+        self._tally = Tally()
+        self._lock = threading.Lock()
+        self.pipeline = Pipeline(name, settings, self._count_rejected)
+
+    @classmethod
+    def restore(cls, name: str, saved: Saved, settings: StreamSettings, reject: Reject) -> "Stream":
+        """The stream as it was. New settings apply only after its journal has been replayed."""
+        try:
+            if (version := msgspec.msgpack.decode(saved.state, type=_Header).format) > _FORMAT:
+                raise InputError(f"its state has the newer format {version}: upgrade bdstream")
+            state = msgspec.msgpack.decode(saved.state, type=_State)
+            calls = [call for entry in saved.journal for call in _decode_calls(entry)]
+        except msgspec.DecodeError as error:
+            raise InputError(f"its state is damaged: {error}") from None
+        stream = cls(name, state.settings, reject)
+        stream._tally, stream.last_sample = state.tally, state.last_sample
+        stream.failures = state.failures
+        stream._restore_pipeline(state.pipeline)
+        stream.replay(calls)
+        stream.needs_snapshot = settings != state.settings
+        if stream.needs_snapshot:
+            stream.settings = settings
+            stream._restore_pipeline(stream.pipeline.snapshot())
+        return stream
+
+    def take(self, readings: list[Reading], now: float, most_channels: int) -> list[Event]:
+        """Take readings, or with none let time pass. A call that fails is not journaled."""
+        call = _Call(now, readings, most_channels)
+        with self._lock:
+            events = self._apply(call)
+        self.unsaved.append(call)
+        return events
+
+    def replay(self, calls: Sequence[_Call]) -> None:
+        """Repeat calls whose events and rejections have been dealt with already."""
+        self._replaying = True
+        for call in calls:
+            self._apply(call)
+        self._replaying = False
+
+    def journal_entry(self) -> bytes:
+        return _encode(self.unsaved)
+
+    def snapshot(self) -> Snapshot:
+        with self._lock:
+            pipeline = self.pipeline.snapshot()
+        state = _State(
+            _FORMAT, self.settings, pipeline, self._tally, self.last_sample, self.failures
+        )
+        return Snapshot(self.name, self.last_sample, _encode(state))
+
+    def view(self) -> StreamView:
+        tracker = self.pipeline.tracker
+        with self._lock:
+            return StreamView(
+                name=self.name,
+                last_sample=self.last_sample,
+                idle=False,
+                samples=tracker.samples,
+                lost_messages=self.pipeline.lost,
+                failures=self.failures,
+                channels=tracker.status(),
+                stale=frozenset(self.pipeline.stale),
+                tallies=dict(self._tally.channels),
+                dependencies=tracker.dependencies,
+            )
+
+    def inspect(self) -> Inspection:
+        with self._lock:
+            tracker = self.pipeline.tracker
+            first_index, times, values = tracker.recent()
+            return Inspection(
+                tracker.channels,
+                first_index,
+                times,
+                values,
+                status=tracker.status(),
+                open_events=tracker.open_events(),
+                dependencies=tracker.dependencies,
+                stale=frozenset(self.pipeline.stale),
+            )
+
+    def _apply(self, call: _Call) -> list[Event]:
+        if call.readings:
+            events = self.pipeline.push(call.readings, call.now, call.most_channels)
+            self.last_sample = call.now
+        else:
+            events = self.pipeline.tick(call.now)
+        if events:
+            for event in events:
+                self._tally.count(event, call.now)
+            self._tally.keep_only(
+                self.pipeline.tracker.channels, self.pipeline.tracker.open_events()
+            )
+        return events
+
+    def _restore_pipeline(self, data: bytes) -> None:
+        self.pipeline = Pipeline.restore(data, self.name, self.settings, self._count_rejected)
+
+    def _count_rejected(self, reason: str, cause: str, count: int = 1) -> None:
+        if not self._replaying:
+            self._reject(reason, cause, count)

@@ -1,0 +1,252 @@
+"""All streams: which are in memory, who computes them, and what remains to be saved."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from bdstream.daemon.config import Config
+from bdstream.daemon.counters import Counters
+from bdstream.daemon.logs import limited
+from bdstream.daemon.memory import Memory
+from bdstream.daemon.store import Saved, Snapshot
+from bdstream.daemon.stream import Stream
+from bdstream.daemon.views import Inspection, StreamView
+from bdstream.errors import InputError
+from bdstream.feeds.readings import Reading
+from bdstream.records import Event
+
+log = logging.getLogger(__name__)
+
+# A call that spends less than this in the kernels gains nothing from another thread.
+_PARALLEL_READINGS = 200
+_SET_ASIDE_SECONDS = 10.0
+_EVICTED_AT_ONCE = 50
+
+_Job = tuple[Stream, list[Reading], float, int]
+
+
+class Checkpoint(NamedTuple):
+    journal: list[tuple[str, bytes]]
+    snapshots: list[Snapshot]
+
+
+class StreamTable:
+    """Driven by one thread. Any other may call `views` and `inspect`.
+
+    `load` gives a stream's saved state. Its owner stores each `checkpoint`, and then says so.
+    """
+
+    def __init__(
+        self, config: Config, counters: Counters, load: Callable[[str], Saved | None]
+    ) -> None:
+        self._config, self._limits = config, config.limits
+        self._counters, self._load = counters, load
+        self._active: dict[str, Stream] = {}
+        self._views: dict[str, StreamView] = {}
+        self._memory = Memory(config.limits)
+        self._unsaved: set[str] = set()
+        self._unshown: set[str] = set()
+        self._leaving: set[str] = set()
+        self._set_aside: dict[str, float] = {}
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._pool = ThreadPoolExecutor(cores, "detect") if (cores or 1) > 1 else None
+
+    def views(self) -> dict[str, StreamView]:
+        return self._views.copy()
+
+    def inspect(self, name: str) -> Inspection | None:
+        stream = self._active.get(name)
+        return None if stream is None else stream.inspect()
+
+    def resume(self, last_samples: Mapping[str, float], journaled: Container[str]) -> None:
+        """Bring back the stored streams. Those that are idle stay on disk."""
+        awake_since = time.time() - self._config.state.idle_seconds
+        for name, last_sample in last_samples.items():
+            self._views[name] = StreamView(name, last_sample)
+            has_room = self._memory.admits(self._config.settings_of(name).options)
+            if name in journaled or (last_sample >= awake_since and has_room):
+                self._activate(self._build(name))
+        self.show(None)
+
+    def push(self, batches: Mapping[str, list[Reading]], now: float) -> list[tuple[str, Event]]:
+        events: list[tuple[str, Event]] = []
+        large: list[Stream] = []
+        for name, readings in batches.items():
+            stream = self._active.get(name) or self._admit(name, len(readings))
+            if stream is not None and len(readings) >= _PARALLEL_READINGS:
+                large.append(stream)
+            elif stream is not None:
+                events += self._push_one(stream, readings, now)
+        # Side by side, streams cannot see each other grow, so there must be room for the worst.
+        if self._pool and len(large) > 1 and self._memory.has_plenty(large):
+            jobs = [(stream, batches[stream.name], now, self._limits.channels) for stream in large]
+            for job, outcome in zip(jobs, list(self._pool.map(_attempt, jobs)), strict=True):
+                events += self._conclude(job, outcome)
+        else:
+            for stream in large:
+                events += self._push_one(stream, batches[stream.name], now)
+        return events
+
+    def tick(self, now: float, waiting: Container[str] = ()) -> list[tuple[str, Event]]:
+        """Let time pass, except for streams whose readings are still `waiting`."""
+        events: list[tuple[str, Event]] = []
+        awake_since = now - self._config.state.idle_seconds
+        for name, stream in list(self._active.items()):
+            if name in waiting:
+                continue
+            if stream.pipeline.deadline <= now:
+                job: _Job = (stream, [], now, 0)
+                events += self._conclude(job, _attempt(job))
+            if stream.last_sample < awake_since and len(self._leaving) < _EVICTED_AT_ONCE:
+                self._leaving.add(name)
+        return events
+
+    def checkpoint(self, due: Iterable[str], seconds: float) -> Checkpoint:
+        """All that is new, with snapshots of as many `due` streams as `seconds` allow."""
+        deadline = time.monotonic() + seconds
+        snapshots: dict[str, Snapshot] = {}
+        for name in due:
+            if name in self._active and (not snapshots or time.monotonic() < deadline):
+                self._snapshot(name, snapshots)
+        needed = {name for name in self._unsaved if self._active[name].needs_snapshot}
+        for name in (needed | self._leaving) - snapshots.keys():
+            self._snapshot(name, snapshots)
+        journal = [
+            (name, self._active[name].journal_entry())
+            for name in self._unsaved - snapshots.keys()
+            if not self._active[name].needs_snapshot
+        ]
+        return Checkpoint(journal, list(snapshots.values()))
+
+    def committed(self, checkpoint: Checkpoint) -> None:
+        saved = [snapshot.stream for snapshot in checkpoint.snapshots]
+        for name in *saved, *(name for name, _ in checkpoint.journal):
+            self._active[name].unsaved, self._active[name].needs_snapshot = [], False
+            self._unsaved.discard(name)
+        for name in self._leaving.intersection(saved):
+            self._evict(name)
+        self._leaving.clear()
+
+    def show(self, names: Collection[str] | None) -> None:
+        """Bring the views of these streams, or of all, up to date."""
+        for name in list(self._unshown if names is None else self._unshown.intersection(names)):
+            self._unshown.discard(name)
+            try:
+                self._views[name] = self._active[name].view()
+            except Exception as error:
+                self._report(name, error)
+        self._counters.streams, self._counters.memory = len(self._views), self._memory.used
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+
+    def _admit(self, name: str, count: int) -> Stream | None:
+        limits, reject = self._limits, self._counters.reject
+        if name not in self._views and len(self._views) >= limits.streams:
+            cause = f"no room for stream {name!r}: limits.streams is {limits.streams:,}"
+            reject("too_many_streams", cause, count)
+            return None
+        if not self._memory.admits(self._config.settings_of(name).options):
+            cause = f"no room for stream {name!r}: limits.memory_bytes is {limits.memory_bytes:,}"
+            reject("out_of_memory", cause, count)
+            return None
+        if time.monotonic() >= self._set_aside.get(name, 0.0):
+            try:
+                return self._activate(self._build(name))
+            except Exception as error:
+                self._views.setdefault(name, StreamView(name, time.time()))
+                self._put_aside(name, error)
+        reject("stream_failed", f"stream {name!r} cannot be restored", count)
+        return None
+
+    def _build(self, name: str) -> Stream:
+        settings, saved = self._config.settings_of(name), self._load(name)
+        if saved is None:
+            return Stream(name, settings, self._counters.reject)
+        try:
+            return Stream.restore(name, saved, settings, self._counters.reject)
+        except InputError as error:
+            raise InputError(f"cannot restore stream {name!r}: {error}") from None
+
+    def _activate(self, stream: Stream) -> Stream:
+        self._active[stream.name] = stream
+        self._set_aside.pop(stream.name, None)
+        self._views.setdefault(stream.name, StreamView(stream.name, time.time()))
+        self._unshown.add(stream.name)
+        self._memory.weigh(stream)
+        return stream
+
+    def _evict(self, name: str) -> None:
+        self._views[name] = StreamView(name, self._active.pop(name).last_sample)
+        self._memory.release(name)
+        for names in self._unsaved, self._unshown, self._leaving:
+            names.discard(name)
+
+    def _push_one(
+        self, stream: Stream, readings: list[Reading], now: float
+    ) -> list[tuple[str, Event]]:
+        job = (stream, readings, now, self._memory.channel_room(stream))
+        return self._conclude(job, _attempt(job))
+
+    def _conclude(
+        self, job: _Job, outcome: tuple[list[Event], float] | Exception
+    ) -> list[tuple[str, Event]]:
+        stream, readings, now, _ = job
+        name = stream.name
+        self._unsaved.add(name)
+        self._unshown.add(name)
+        if isinstance(outcome, Exception):
+            self._report(name, outcome)
+            if readings:
+                self._counters.reject("stream_failed", f"stream {name!r} failed", len(readings))
+            self._roll_back(stream, now)
+            return []
+        events, seconds = outcome
+        if readings:
+            self._leaving.discard(name)
+            self._counters.window_duration.observe(seconds)
+        self._memory.weigh(stream)
+        return [(name, event) for event in events]
+
+    def _roll_back(self, broken: Stream, now: float) -> None:
+        """Replace a stream that may be half changed by what a restart would make of it."""
+        try:
+            stream = self._build(broken.name)
+            stream.replay(broken.unsaved)
+        except Exception as error:
+            self._evict(broken.name)
+            self._put_aside(broken.name, error)
+            return
+        stream.unsaved, stream.failures = broken.unsaved, broken.failures + 1
+        stream.needs_snapshot, stream.last_sample = True, stream.last_sample or now
+        self._activate(stream)
+
+    def _snapshot(self, name: str, snapshots: dict[str, Snapshot]) -> None:
+        try:
+            snapshots[name] = self._active[name].snapshot()
+        except Exception as error:
+            self._active[name].failures += 1
+            self._unshown.add(name)
+            self._report(name, error)
+
+    def _put_aside(self, name: str, error: Exception) -> None:
+        self._set_aside[name] = time.monotonic() + _SET_ASIDE_SECONDS
+        self._report(name, error)
+
+    def _report(self, name: str, error: Exception) -> None:
+        trace = None if isinstance(error, InputError) else error
+        message = "stream %r failed, and the others carry on: %s"
+        limited(log, type(error).__name__, message, name, error, level=logging.ERROR, trace=trace)
+
+
+def _attempt(job: _Job) -> tuple[list[Event], float] | Exception:
+    stream, readings, now, most_channels = job
+    start = time.perf_counter()
+    try:
+        return stream.take(readings, now, most_channels), time.perf_counter() - start
+    except Exception as error:
+        return error
