@@ -58,11 +58,10 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         return cls(**given)
 
     def watch_of(self, channel: str) -> Watch:
-        return self.watch.get(channel, "level") if isinstance(self.watch, dict) else self.watch
+        return _for_channel(self.watch, channel) or "level"
 
     def min_shift_of(self, channel: str) -> float:
-        size = self.min_shift.get(channel) if isinstance(self.min_shift, dict) else self.min_shift
-        return float(size or 0)
+        return float(_for_channel(self.min_shift, channel) or 0)
 
     def check_known(self, channels: Sequence[str]) -> None:
         """Refuse a name in the options that is not one of `channels`."""
@@ -70,8 +69,8 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         named: dict[str, Iterable[str]] = {
             "configurations": [name for names in self.configurations or () for name in names],
             "requires": [*requires, *requires.values()],
-            "min_shift": self.min_shift if isinstance(self.min_shift, dict) else (),
-            "watch": self.watch if isinstance(self.watch, dict) else (),
+            "min_shift": self.min_shift.keys() - {"*"} if isinstance(self.min_shift, dict) else (),
+            "watch": self.watch.keys() - {"*"} if isinstance(self.watch, dict) else (),
         }
         for option, names in named.items():
             for name in names:
@@ -145,6 +144,11 @@ def _is_collection(value: object) -> bool:
 
 def _all_text(values: Iterable[object]) -> bool:
     return all(isinstance(value, str) for value in values)
+
+
+def _for_channel(option: Any, channel: str) -> Any:
+    """An option that is one value for all, or a mapping in which "*" stands for the rest."""
+    return option.get(channel, option.get("*")) if isinstance(option, dict) else option
 
 
 def _each(option: Any) -> Iterable[Any]:

@@ -9,8 +9,19 @@ import math
 from bdstream.model.jit import inner
 from bdstream.model.ranktest import log_p_value, normal_surprise
 from bdstream.model.robust import median
+from bdstream.model.stairs import step_gain
 from bdstream.model.survey import WIDTHS
-from bdstream.model.track import SHORTEST, SLOPE, Floats, Record, Track, contrast, elapsed, rise
+from bdstream.model.track import (
+    LEVEL,
+    SHORTEST,
+    SLOPE,
+    Floats,
+    Record,
+    Track,
+    contrast,
+    elapsed,
+    rise,
+)
 
 # Squared z-scores: below the first a contrast is ignored; past the second its peak is a hint.
 FAINT, HINT = 9.0, 18.0
@@ -18,14 +29,19 @@ FAINT, HINT = 9.0, 18.0
 PERSISTENT = math.log(0.03)
 # The usual sizes are estimates, and several widths are tried.
 CAUTION, TRIALS = 1.2, math.log(3.0)
-NEARBY = 12
+NEAR, FAR = 12, 48
+MODESTY = 1.5
+DOUBT = 8.0
+STRICT = math.log(0.003)
+LAST = 3.0
+EVEN = 6.0
 
 
 @inner
 def local_log_p(track: Track, p: int, kind: int, noise: Record, scratch: Floats) -> float:
     """The log p-value for a change at p, from the readings of p's segment alone."""
     start, stop = track[p].start, track[p].stop
-    best, unrest = TRIALS, -1.0
+    best, unrest, lasting = TRIALS, -1.0, False
     for level in range(narrowest(kind), WIDTHS):
         width = 1 << level
         if width > min(p - start, stop - p):
@@ -35,19 +51,51 @@ def local_log_p(track: Track, p: int, kind: int, noise: Record, scratch: Floats)
         if size * size < max(FAINT, 2 * best - 6) * variance:
             continue
         if unrest < 0:
-            unrest = _unrest(track, p, kind, noise, scratch)
+            unrest, lasting = _unrest(track, p, kind, noise, scratch)
+        white = unrest / width * (4 if kind == SLOPE else 1)
+        nearby = _nearby_variance(track, p, level, kind, noise, scratch) if lasting else 0.0
+        # A cycling load averages out faster than white noise does.
+        white = min(white, max(2 * nearby, white / 4)) if nearby else white
+        guessed = max(white, nearby) > 2 * variance
+        variance = max(variance, white, nearby)
         sign, size = math.copysign(1.0, size), abs(size)
-        size -= _explained(track, p, level, sign, kind, noise, unrest)
+        if level:
+            finer = max(2 * white, variance * noise.variance[level - 1] / noise.variance[level])
+            size -= _explained(track, p, width // 2, sign, kind, noise.drift, math.sqrt(finer))
         if width < SHORTEST:
             size = min(size, 1.5 * sign * _median_rise(track, p, scratch))
-        variance = variance * unrest + _gap_variance(track, p, width, noise)
+        variance += _gap_variance(track, p, width, noise)
         # Student's tail, as a normal z-score: little history counts for little.
         freedom = noise.freedom[level]
         z = math.sqrt(freedom * math.log1p(max(size, 0.0) ** 2 / variance / freedom))
         surprise = normal_surprise(z)
-        if surprise > best and _persists(track, p, max(width, SHORTEST), sign, kind, scratch):
+        if surprise <= best:
+            continue
+        # A variance from a few readings can be far too small, so more is asked of the ranks.
+        doubtful = guessed and z < DOUBT
+        span = max(width, min(2 * SHORTEST, p - start, stop - p) if doubtful else SHORTEST)
+        if _rank_log_p(track, p, span, sign, kind, scratch) < (STRICT if doubtful else PERSISTENT):
             best = surprise
     return TRIALS - best
+
+
+@inner
+def uneven_log_p(track: Track, p: int, noise: Record, moves: Floats) -> float:
+    """The least log p-value to believe of the segment's rank test at p.
+
+    That test is too eager when its shorter side is much the noisier: a burst of noise would pass
+    for a change of level. Welch's test then has the last word.
+    """
+    start, stop = track[p].start, track[p].stop
+    size = min(p - start, stop - p)
+    first = p + 1 if size == stop - p else p - min(size - 1, 2 * NEAR)
+    count, wild = min(size - 1, 2 * NEAR), 0
+    for q in range(first, first + count):
+        wild += abs(track[q].value - track[q - 1].value) > 1.5 * math.sqrt(noise.variance[0])
+    if 2 * wild <= count:
+        return -math.inf
+    variance = _move_variance(track, first, first + count, LEVEL, 0.0, moves)
+    return -normal_surprise(math.sqrt(step_gain(track, start, p, stop) / variance))
 
 
 @inner
@@ -80,40 +128,57 @@ def mark_hints(track: Track, count: int, first: int, stop: int, kind: int, noise
 
 
 @inner
-def _unrest(track: Track, p: int, kind: int, noise: Record, moves: Floats) -> float:
-    """By what factor the variance beside p exceeds the usual, beyond what chance explains."""
-    worst = noise.jitter
-    for side in range(2):
-        first = p + 1 if side else max(track[p].start + 1, p - NEARBY)
-        count = (min(track[p].stop, p + 1 + NEARBY) if side else p) - first
-        for i in range(count):
-            moves[i] = track[first + i].value - track[first + i - 1].value
-        centre = median(moves, count) if kind == SLOPE else noise.drift
-        for i in range(count):
-            moves[i] = abs(moves[i] - centre)
-        worst = max(worst, 1.48 * median(moves, count) / (1 + 1.5 / math.sqrt(count)))
-    return (worst / noise.jitter) ** 2
+def _unrest(track: Track, p: int, kind: int, noise: Record, moves: Floats) -> tuple[float, bool]:
+    """The variance of the moves beside p, and whether it is that of a lasting burst of noise."""
+    drift, stop = noise.drift, min(track[p].stop, p + 1 + NEAR)
+    left = _move_variance(track, max(1, p - NEAR), p, kind, drift, moves)
+    right = _move_variance(track, p + 1, stop, kind, drift, moves)
+    far = _move_variance(track, max(1, p - FAR), p, kind, drift, moves)
+    lasting = far > LAST * noise.variance[0] and EVEN * left > far and EVEN * 3 * right > far
+    return max((left + right) / 2 / MODESTY, CAUTION * far * lasting), lasting
+
+
+@inner
+def _move_variance(
+    track: Track, first: int, stop: int, kind: int, drift: float, moves: Floats
+) -> float:
+    count = stop - first
+    for i in range(count):
+        moves[i] = track[first + i].value - track[first + i - 1].value
+    centre = median(moves, count) if kind == SLOPE else drift
+    for i in range(count):
+        moves[i] = abs(moves[i] - centre)
+    return (1.48 * median(moves, count)) ** 2
+
+
+@inner
+def _nearby_variance(
+    track: Track, p: int, level: int, kind: int, noise: Record, sizes: Floats
+) -> float:
+    """The variance of this width's contrasts in the spans that lead up to p."""
+    width = 1 << level
+    stride = max(1, width // 2)
+    count = min(max(FAR // stride, 12), (p - 2 * width) // stride + 1)
+    for i in range(count):
+        sizes[i] = abs(departure(track, p - width - i * stride, level, kind, noise))
+    return CAUTION * (1.48 * median(sizes, count)) ** 2 if count > 3 else 0.0
 
 
 @inner
 def _explained(
-    track: Track, p: int, level: int, sign: float, kind: int, noise: Record, unrest: float
+    track: Track, p: int, half: int, sign: float, kind: int, drift: float, error: float
 ) -> float:
-    """How much of a contrast comes from the shape of its two sides, beyond their noise."""
-    if level == 0:
-        return 0.0
-    half = 1 << (level - 1)
+    """How much of a contrast comes from the shape of its two sides, beyond their `error`."""
     if kind != SLOPE:
         # A ramp through p also slopes on both sides of it.
-        slopes = rise(track, p - half, half) + rise(track, p + half, half)
-        slopes -= 2 * noise.drift * half
-        return max(0.0, sign * slopes - 1.5 * math.sqrt(2 * unrest * noise.variance[level - 1]))
+        slopes = rise(track, p - half, half) + rise(track, p + half, half) - 2 * drift * half
+        return 1.5 * max(0.0, sign * slopes - 2 * error)
     # A step in level on one side looks like a slope there, but not like a straight one.
     quarter, bent = half // 2, 0.0
     for middle in (p - half, p + half):
         early, late = rise(track, middle - quarter, quarter), rise(track, middle + quarter, quarter)
         bent = max(bent, abs(rise(track, middle, half) - early - late), abs(early - late))
-    return 1.5 * max(0.0, bent - 2 * math.sqrt(unrest * noise.variance[level - 1]))
+    return 1.5 * max(0.0, bent - 2 * error)
 
 
 @inner
@@ -142,8 +207,8 @@ def _gap_variance(track: Track, p: int, width: int, noise: Record) -> float:
 
 
 @inner
-def _persists(track: Track, p: int, width: int, sign: float, kind: int, values: Floats) -> bool:
-    """Wilcoxon's test between the two sides: on their values, or on their moves over half a side."""
+def _rank_log_p(track: Track, p: int, width: int, sign: float, kind: int, values: Floats) -> float:
+    """Wilcoxon's test between the sides: on their values, or on their moves over half a side."""
     size = width // 2 if kind == SLOPE else width
     for i in range(size):
         left, right = p - width + i, p + i
@@ -155,4 +220,4 @@ def _persists(track: Track, p: int, width: int, sign: float, kind: int, values: 
     for i in range(size):
         for k in range(size, 2 * size):
             balance += int(values[k] > values[i]) - int(values[k] < values[i])
-    return sign * balance > 0 and log_p_value(balance / 2, size, size) < PERSISTENT
+    return log_p_value(balance / 2, size, size) if sign * balance > 0 else 0.0

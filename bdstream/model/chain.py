@@ -12,6 +12,7 @@ from bdstream.model.jit import inner
 from bdstream.model.noise import NOISE
 from bdstream.model.prior import Prior, new_prior
 from bdstream.model.ranktest import beta_shape
+from bdstream.model.robust import SAMPLE
 from bdstream.model.survey import Scratch
 from bdstream.model.track import (
     HUGE,
@@ -81,7 +82,7 @@ def new_chain(
     states["paired"], states["kind"] = np.nan, [KINDS[options.watch_of(name)] for name in names]
     # Ranks of a ramp's values say nothing about its slope, so that always takes the local test.
     states["auto"] = (states["kind"] == SLOPE) | (options.noise == "auto")
-    room = max(readings + 1, 256)
+    room = max(readings + 1 + SAMPLE, 256)
     return Chain(
         np.zeros((channels, readings + 1), READING),
         states,

@@ -2,7 +2,7 @@
 
 import math
 
-from bdstream.model.abrupt import local_log_p
+from bdstream.model.abrupt import local_log_p, uneven_log_p
 from bdstream.model.chain import Chain, noise_at, shortest
 from bdstream.model.jit import inner
 from bdstream.model.ranktest import log_bayes_factor, log_p_value
@@ -28,6 +28,8 @@ def evidence(chain: Chain, channel: int, p: int) -> float:
         noise, log_p = noise_at(chain, channel, p), 0.0
         if noise.trust > 0:
             log_p = noise.trust * log_p_value(float(reading.excess), left, right)
+        if state.auto and log_p < -5:
+            log_p = max(log_p, uneven_log_p(track, p, noise, chain.scratch.floats))
         if state.auto:
             log_p = min(log_p, local_log_p(track, p, state.kind, noise, chain.scratch.floats))
         reading.evidence = log_bayes_factor(log_p, settings.gamma)

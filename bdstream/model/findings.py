@@ -59,8 +59,20 @@ def _describe(chain: Chain, channel: int, p: int, finding: Record) -> None:
     finding.latest = reading.row + reading.late
     finding.probability, finding.share = reading.probability, reading.share
     reach = steady_reach(noise_at(chain, channel, p), kind, len(track))
-    finding.before = summary(track, max(track[p - 1].start, p - reach), p, kind, scratch)
-    finding.after = summary(track, p, min(reading.stop, p + reach), kind, scratch)
+    start, stop = max(track[p - 1].start, p - reach), min(reading.stop, p + reach)
+    finding.before = summary(track, start, p, kind, scratch)
+    finding.after = summary(track, p, stop, kind, scratch)
+    if finding.before == finding.after and kind != SLOPE:
+        # Mostly tied values, such as rare errors, can change with no change in their median.
+        finding.before, finding.after = _mean(track, start, p, kind), _mean(track, p, stop, kind)
+
+
+@inner
+def _mean(track: Track, start: int, stop: int, kind: int) -> float:
+    total = 0.0
+    for p in range(start, stop):
+        total += track[p].value ** 2 if kind == SPREAD else track[p].value
+    return total / (stop - start)
 
 
 @inner

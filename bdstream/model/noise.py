@@ -7,7 +7,14 @@ from numpy.typing import NDArray
 
 from bdstream.model.jit import inner
 from bdstream.model.robust import median
-from bdstream.model.survey import WIDTHS, Scratch, survey_contrasts, survey_moves
+from bdstream.model.survey import (
+    RESOLUTION,
+    WIDTHS,
+    Scratch,
+    resolution,
+    survey_contrasts,
+    survey_moves,
+)
 from bdstream.model.track import SLOPE, Floats, Record, Track, despike, record_type
 from bdstream.model.wander import survey_wander
 
@@ -25,8 +32,6 @@ NOISE = record_type(
 FEWEST_READINGS = 8
 # In jitters: how far a reading must lie from its neighbours to be a spike.
 SPIKE = 2.5
-# In quanta: no contrast is taken to be more exact than this.
-RESOLUTION = 0.42
 # Sizes follow the last few surveys; whether the channel wanders is judged on them all.
 RECENT, POOLED = 6, 16
 
@@ -37,7 +42,7 @@ def take_survey(
 ) -> None:
     """Survey the readings from `first` to `stop`, and clean them of spikes."""
     survey_moves(track, first, stop, survey, scratch)
-    floor = RESOLUTION * survey.quantum if survey.flickers >= 2 else 0.0
+    floor = resolution(survey)
     despike(track, count, first, stop, SPIKE * max(survey.jitter, floor), scratch.floats)
     # Sums of equal values differ by their rounding.
     survey.rounding = 1e-9 * (abs(track[stop].total) + abs(track[first].total)) / count + 1e-150
@@ -48,29 +53,30 @@ def take_survey(
 
 
 @inner
-def pool(surveys: Surveys, kind: int, noise: Record, scratch: Floats) -> None:
-    """Make the model for the stretch of `surveys[0]`. The others follow, nearest first."""
+def pool(surveys: Surveys, kind: int, noise: Record, doubt: float, scratch: Floats) -> None:
+    """Make the model for the stretch of `surveys[0]`. The others follow, nearest first.
+
+    `doubt` is added to the log odds that the channel wanders.
+    """
     here = surveys[0]
-    flickers = climbs = report = 0.0
-    quantum = here.quantum
+    coarse, signs, climbs, report = 0, 0.0, 0.0, 0.0
     for survey in surveys:
-        quantum = min(quantum, survey.quantum)
-    for survey in surveys:
-        if survey.quantum < 1.5 * quantum:
-            flickers += survey.flickers
+        if survey.flickers + survey.climbs > 0:
+            scratch[coarse] = survey.quantum
+            coarse, signs = coarse + 1, signs + survey.flickers + survey.climbs
             climbs += survey.climbs
     for survey in surveys[:RECENT]:
         report = max(report, survey.report)
-    floor = max(here.rounding, report, RESOLUTION * quantum if flickers + climbs >= 2 else 0.0)
+    floor = max(here.rounding, report, RESOLUTION * median(scratch, coarse) if signs >= 2 else 0.0)
 
     noise.spacing, noise.drift, noise.jitter = here.spacing, here.drift, max(here.jitter, floor)
     _pool_variances(surveys[:RECENT], kind, floor, noise, scratch)
     wanders = kind == SLOPE or climbs >= 2 or report > 0
-    noise.trust = 0.0 if wanders else _trust(surveys)
+    noise.trust = 0.0 if wanders else _trust(surveys, doubt)
 
 
 @inner
-def _trust(surveys: Surveys) -> float:
+def _trust(surveys: Surveys, doubt: float) -> float:
     readings = correlation = stairs = leaning = gliding = 0.0
     # The nearest surveys alone can show a new wander, which the whole history would hide.
     for index, survey in enumerate(surveys):
@@ -80,10 +86,11 @@ def _trust(surveys: Surveys) -> float:
         leaning += survey.leaning
         gliding += max(survey.gliding, -4.0)
         margin = 1.0 if index == len(surveys) - 1 else 2.0
+        odds = doubt + gliding + 0.3 * leaning + 0.07 * max(0.0, correlation - 0.04 * readings)
         if (
-            correlation / readings > 0.1 + (1 + margin) / math.sqrt(readings)
+            correlation > 0.1 * readings + (1 + margin) * math.sqrt(readings)
             or leaning > (1.5 + margin) * math.sqrt(stairs)
-            or gliding > 3 * margin * margin
+            or odds > 2.5 * margin**3
         ):
             return 0.0
     # A correlation too slight for that still inflates the variance of a sum.
@@ -98,16 +105,16 @@ def _pool_variances(
         count = 0
         for survey in surveys:
             if survey.spans[level] > 0:
-                scratch[count] = survey.variance[level]
+                scratch[count] = survey.variance[level] * survey.calm**2
                 count += 1
         # One wild stretch is soon forgotten, but counts in full while it is the present one.
         cap = 4 * median(scratch, count) if count else 0.0
         total = spans = 0.0
         for survey in surveys:
-            total += survey.spans[level] * min(survey.variance[level], cap)
+            total += survey.spans[level] * min(survey.variance[level] * survey.calm**2, cap)
             spans += survey.spans[level]
         here = surveys[0]
-        present = here.variance[level] / (1 + 6 / math.sqrt(here.spans[level]))
+        present = here.variance[level] * here.calm**2 / (1 + 6 / math.sqrt(here.spans[level]))
         variance, freedom = max(total / max(spans, 1.0), present), 0.4 * spans
         if level > (kind == SLOPE):
             white = noise.variance[level - 1] / 2

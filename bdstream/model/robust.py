@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bdstream.model.jit import inner
 
-TRIM = 4.0
+TRIM, SAMPLE = 4.0, 31
 
 
 @inner
@@ -40,12 +40,16 @@ def median(values: NDArray[np.float64], count: int) -> float:
 
 
 @inner
-def usual_size(values: NDArray[np.float64], count: int, guess: float) -> float:
-    """The root mean square of the values within TRIM times that size, starting from `guess`.
+def usual_size(values: NDArray[np.float64], count: int, least: float) -> float:
+    """The root mean square of the values that lie within TRIM times that size.
 
-    Unlike the median's, this size does not collapse when half of the values are zero.
+    It grows from the median's estimate, so that it is the size of the calm majority: a burst of
+    noise must not deafen a channel for hours. The array needs room for SAMPLE more values.
     """
-    size = guess
+    sample, taken = values[count:], min(count, SAMPLE)
+    for i in range(taken):
+        sample[i] = abs(values[i * count // taken])
+    size = max(1.5 * median(sample, taken) * (1 + 3 / math.sqrt(count)), least)
     for _ in range(12):
         limit, squares, kept = TRIM * size, 0.0, 0
         for i in range(count):

@@ -96,7 +96,7 @@ def _weigh_join(chain: Chain, place: Any, column: int, log_odds: float) -> None:
 
 @inner
 def probe_column(chain: Chain, row: int) -> int:
-    """Set the nodes' `probe` for the channels that change in the column at `row`, and count them."""
+    """Set the nodes' `probe` for the channels of the column at `row`, and count them."""
     size = 0
     for channel in range(len(chain.channels)):
         found = change_at(chain.tracks[channel], chain.channels[channel].count, row) >= 0

@@ -1,8 +1,7 @@
 """Measurements of how one stretch of a track behaves. `noise` pools them into a model."""
 
+import math
 from typing import NamedTuple
-
-import numpy as np
 
 from bdstream.model.jit import inner
 from bdstream.model.robust import median, usual_size
@@ -20,13 +19,17 @@ from bdstream.model.track import (
 
 # Contrasts are taken at widths of 1, 2, 4 ... 128 readings a side.
 WIDTHS = 8
+# In quanta: no contrast is taken to be more exact than this.
+RESOLUTION = 0.42
+BLOCK = 24
 
 SURVEY = record_type(
     ("readings", "f8"),
     ("spacing", "f8"),  # the usual time between readings
     ("drift", "f8"),  # the steady part of the move from one reading to the next
     ("jitter", "f8"),  # the usual size of the rest of that move
-    ("quantum", "f8"),  # the smallest move
+    ("calm", "f8"),  # that size in the calmest parts, as a share of it
+    ("quantum", "f8"),  # where readings often repeat: the usual move when they do not
     ("flickers", "f8"),  # moves of one quantum that were soon undone
     ("climbs", "f8"),  # moves of one quantum that continue a long run of them
     ("report", "f8"),  # where values are held: the usual size of a fresh reading's move
@@ -34,7 +37,7 @@ SURVEY = record_type(
     ("variance", "f8", (WIDTHS,)),  # of the contrast at each width, away from large changes
     ("spans", "f8", (WIDTHS,)),  # how many contrasts back each variance
     ("correlation", "f8"),  # between neighbouring residuals of the stairs
-    ("stairs", "f8"),  # how many small steps the stairs have
+    ("stairs", "f8"),  # how many steps the stairs have
     ("leaning", "f8"),  # summed over those: the z-score of the slope on both sides, their way
     ("gliding", "f8"),  # the log odds of a gliding level against those steps
 )
@@ -68,23 +71,63 @@ def survey_moves(track: Track, first: int, stop: int, survey: Record, scratch: S
         agreeing += moves[i] * drift > 0
     survey.drift = drift if agreeing >= strides - 1 else 0.0
 
-    total, quantum, held = 0.0, np.inf, 0
-    for i in range(count):
-        move = track[first + i + 1].value - track[first + i].value
-        moves[i] = move - survey.drift
-        total += abs(moves[i])
-        quantum = min(quantum, abs(move) if move != 0 else np.inf)
-        held += track[first + i].held
-    survey.jitter = usual_size(moves, count, 1.25 * total / count)
-    survey.quantum, survey.flickers, survey.climbs = quantum, 0, 0
-    if quantum > 0.2 * survey.jitter:
+    moved = held = 0
+    for p in range(first + 1, stop):
+        moves[moved] = abs(track[p].value - track[p - 1].value)
+        moved += moves[moved] > 0
+        held += track[p].held
+    # Means of coarse readings move by fractions of a quantum, so the smallest move will not do.
+    coarse = 0 < moved < 0.85 * count
+    survey.quantum = median(moves, moved) if coarse else math.inf
+    survey.flickers = survey.climbs = 0
+    if coarse:
         _survey_quanta(track, first, stop, survey)
-    survey.report = _usual_report(track, first, stop, moves) if 4 * held > count else 0.0
+    for i in range(count):
+        moves[i] = track[first + i + 1].value - track[first + i].value - survey.drift
+    count = _without_silence(moves, count)
+    survey.jitter = usual_size(moves, count, resolution(survey))
+    survey.calm = _calm_share(moves, count, survey.jitter)
+    survey.report = _usual_report(track, first, stop, moves) if 4 * held > stop - first else 0.0
+
+
+@inner
+def _without_silence(values: Floats, count: int) -> int:
+    """Drop long runs of zeros, unless little else is left: a solar panel's night is not its noise."""
+    moving = 0
+    for i in range(count):
+        moving += values[i] != 0
+    if moving == count or 5 * moving < count:
+        return count
+    kept = run = 0
+    for i in range(count):
+        run = run + 1 if values[i] == 0 else 0
+        values[kept] = values[i]
+        kept += run <= 6
+    return kept
+
+
+@inner
+def _calm_share(moves: Floats, count: int, jitter: float) -> float:
+    """1 if the noise is even, and less if it comes in bursts. The local test sees to those."""
+    calmest = second = math.inf
+    for first in range(0, count - BLOCK + 1, BLOCK):
+        total = 0.0
+        for i in range(first, first + BLOCK):
+            total += min(abs(moves[i]), jitter) if moves[i] else jitter / 2
+        calmest, second = min(calmest, total), min(second, max(calmest, total))
+    # In even noise the mean of these is 0.63 jitters, and under half of that only by rare chance.
+    return min(1.0, second / (0.3 * BLOCK * jitter)) ** 1.5 if jitter > 0 else 1.0
+
+
+@inner
+def resolution(survey: Record) -> float:
+    """How exact a contrast can be, if the readings flicker between neighbouring values."""
+    return RESOLUTION * survey.quantum if survey.flickers >= 2 else 0.0
 
 
 @inner
 def _survey_quanta(track: Track, first: int, stop: int, survey: Record) -> None:
-    """Tell a sensor's resolution from an on/off channel's steps: those neither flicker nor climb."""
+    """Tell a sensor's resolution from on/off steps, which neither flicker nor climb."""
     last_move, last_position, run = 0.0, first, 0
     for p in range(first + 1, stop):
         move = track[p].value - track[p - 1].value
@@ -104,18 +147,17 @@ def _survey_quanta(track: Track, first: int, stop: int, survey: Record) -> None:
 @inner
 def _usual_report(track: Track, first: int, stop: int, moves: Floats) -> float:
     """The noise among fresh readings. A device that returns to a recent level is not noisy."""
-    count, total = 0, 0.0
-    one = two = three = np.inf
+    count = 0
+    one = two = three = math.inf
     for p in range(first, stop):
         if track[p].held:
             continue
         value = track[p].value
-        if two < np.inf:
+        if two < math.inf:
             moves[count] = min(abs(value - one), abs(value - two), abs(value - three))
-            total += moves[count]
             count += 1
         one, two, three = value, one, two
-    return 2 * usual_size(moves, count, total / count) if count >= 3 else 0.0
+    return 2 * usual_size(moves, count, 0.0) if count >= 3 else 0.0
 
 
 @inner
@@ -138,19 +180,17 @@ def survey_contrasts(
                 changed[block] = changed[2 * block] | changed[2 * block + 1]
         if kind == SLOPE and width == 1:
             continue
-        side, count, total = width // stride, 0, 0.0
+        side, count = width // stride, 0
         trend = 0.0 if kind == SLOPE else survey.drift * width
         for block in range(side, blocks - side + 1):
             holds_change = changed[block - 1] | changed[block]
             if not holds_change | changed[block - side] | changed[block + side - 1]:
                 values[count] = abs(contrast(track, first + block * stride, width, kind) - trend)
-                total += values[count]
                 count += 1
         if count == 0:
             continue
-        # A turn spoils a large share of the spans, which only the median withstands.
-        guess = 1.5 * median(values, count) if kind == SLOPE else 1.25 * total / count
-        size = usual_size(values, count, guess)
+        count = _without_silence(values, count) if level < 4 else count
+        size = usual_size(values, count, floor / math.sqrt(width))
         survey.variance[level], survey.spans[level] = size * size, count
         large = 5 * max(size, floor)
         for block in range(side, blocks - side + 1):

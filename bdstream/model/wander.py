@@ -15,7 +15,7 @@ from bdstream.model.survey import Scratch
 from bdstream.model.track import Floats, Record, Track
 
 # In units of the noise's variance: what a step must gain to be fitted, and to be beyond doubt.
-FITTED, PLAIN = 12.0, 100.0
+FITTED, PLAIN = 12.0, 300.0
 
 
 @inner
@@ -38,16 +38,19 @@ def survey_wander(
         # A step beyond doubt is taken out, since it says nothing about what lies between steps.
         small = gain < PLAIN and step * step < 16 * variance
         level += step if small else 0.0
-        previous = tilt = 0.0
+        previous = tilt = own = 0.0
         for p in range(start, end):
             residual = max(-limit, min(limit, track[p].clean - mean))
             squares += residual * residual
             products += residual * previous
-            tilt += residual * (p - (start + end - 1) / 2)
             levels[p - first], previous = level + residual, residual
-        lean = tilt / math.sqrt(variance * length * (length * length - 1) / 12)
+            # A reading that straddles a true step leans too, so the ends are left out.
+            if start < p < end - 1:
+                tilt += residual * (p - (start + end - 1) / 2)
+                own += residual * residual
+        lean = tilt / math.sqrt(own * ((length - 2) ** 2 - 1) / 12) if own > 0 else 0.0
         lean = max(-3.0, min(3.0, lean))
-        if i and step * step < 16 * variance:
+        if i:
             survey.stairs += 1
             survey.leaning += math.copysign(math.sqrt(0.5), step) * (lean + last_lean)
         if small:
@@ -59,25 +62,27 @@ def survey_wander(
         # Each fitted mean pulls the residuals' correlation down by one over the readings.
         survey.correlation = products / squares + (count - 1) / readings
         cost += readings / 2 * math.log(squares) + math.log(readings) / 2
-        survey.gliding = cost - _gliding_cost(levels, readings)
+        # Noise alone is given a few steps too, so a level that never moves is also a rival.
+        gliding = math.inf
+        for rate in (0.015, 0.04, 0.11, 0.3):
+            gliding = min(gliding, _gliding_cost(levels, readings, rate))
+        survey.gliding = min(cost, _gliding_cost(levels, readings, 0.0)) - gliding
 
 
 @inner
-def _gliding_cost(values: Floats, count: int) -> float:
-    """Minus the log likelihood of a random walk under white noise, at the best of four rates."""
-    best = math.inf
-    for rate in (0.015, 0.04, 0.11, 0.3):
-        # The Kalman filter is a running mean at first, and then an exponential one.
-        settled = min(count, int(1 / rate))
-        level, squares = values[0], 0.0
-        for p in range(1, settled):
-            error = values[p] - level
-            squares += error * error * p / (p + 1)
-            level += error / (p + 1)
-        for p in range(settled, count):
-            error = values[p] - level
-            squares += error * error * (1 - rate)
-            level = (1 - rate) * level + rate * values[p]
-        spread = math.log(settled) - (count - settled) * math.log1p(-rate)
-        best = min(best, (count * math.log(squares) + spread) / 2)
-    return best
+def _gliding_cost(values: Floats, count: int, rate: float) -> float:
+    """Minus the log likelihood of a random walk under white noise, whose Kalman gain is `rate`."""
+    # The filter is a running mean at first, and then an exponential one.
+    settled = min(count, int(1 / rate)) if rate else count
+    total = squares = 0.0
+    for p in range(settled):
+        total += values[p]
+        squares += values[p] * values[p]
+    level = total / settled
+    squares -= level * total
+    for p in range(settled, count):
+        error = values[p] - level
+        squares += error * error * (1 - rate)
+        level = (1 - rate) * level + rate * values[p]
+    spread = math.log(settled) - (count - settled) * math.log1p(-rate)
+    return (count * math.log(squares) + spread) / 2

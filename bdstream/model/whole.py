@@ -43,7 +43,7 @@ def _prepare(chain: Chain, channel: int, surveys: Surveys, nearest: Surveys) -> 
                 nearest[taken] = surveys[other]
                 taken += 1
         if count >= FEWEST_READINGS:
-            pool(nearest[:taken], state.kind, noise[index], chain.scratch.floats)
+            pool(nearest[:taken], state.kind, noise[index], 0.0, chain.scratch.floats)
             if state.auto:
                 first = index * stretch
                 mark_hints(

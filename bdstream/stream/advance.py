@@ -13,10 +13,8 @@ from bdstream.model.prior import is_listed
 from bdstream.model.sampler import sweep
 from bdstream.model.track import NO_CHANGE, SHORTEST, Floats, despike
 from bdstream.stream.gate import WAKE, is_stirring, score
-from bdstream.stream.window import NEVER, Window, catch_up, freeze, slide, survey
+from bdstream.stream.window import NEVER, WARM_UP, Window, catch_up, freeze, slide, survey
 
-# A channel is watched from this many readings on.
-WARM_UP = 32
 # The chance of a change at which early notice is given, and at which it is confirmed.
 NOTICE, CONFIRM = 0.9, 0.99
 MOST_SWEEPS = 8

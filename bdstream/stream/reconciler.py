@@ -10,7 +10,7 @@ from bdstream.records import Change, Event, Shift, Status
 from bdstream.stream.advance import CONFIRM, NOTICE
 
 # The chance at which a channel is named in a change that is itself beyond doubt.
-JOIN = 0.98
+JOIN = 0.95
 
 
 @dataclass(eq=False)

@@ -1,7 +1,7 @@
 """One stream's detector, on checked arrays. `StreamDetector` and the daemon both drive it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,10 @@ from bdstream.model.track import READING, Floats
 from bdstream.options import Options
 from bdstream.records import Event
 from bdstream.stream import saving
-from bdstream.stream.advance import WARM_UP, advance
+from bdstream.stream.advance import advance
 from bdstream.stream.learner import Learner
 from bdstream.stream.reconciler import Entry, Reconciler
-from bdstream.stream.window import NEVER, levels, new_window
+from bdstream.stream.window import NEVER, WARM_UP, levels, new_window
 
 _NONE_HELD = np.zeros((0, 0), bool)
 
@@ -160,9 +160,15 @@ class Tracker:
         if new:
             self._load(self._saved(), [*self.channels, *new])
 
-    def drop_channels(self, names: Iterable[str]) -> None:
-        gone = set(names)
-        self._load(self._saved(), [name for name in self.channels if name not in gone])
+    def restart_channels(self, names: Collection[str]) -> None:
+        """Forget these channels' readings and noise. What they change with is kept."""
+        saved = self._saved()
+        for channel in saved.channels:
+            channel.watch = "" if channel.name in names else channel.watch
+        self._load(saved, self.channels)
+
+    def reading_counts(self) -> dict[str, int]:
+        return dict(zip(self.channels, self._window.watches["readings"].tolist(), strict=True))
 
     def snapshot(self) -> bytes:
         return saving.encode(self._saved())

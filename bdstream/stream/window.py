@@ -33,6 +33,9 @@ from bdstream.options import Options
 NEVER = 2**62
 # The prior's rate of changes in a channel that has had none, per window.
 RATE = 0.3
+# A channel is watched from this many readings on, and half trusted after that many.
+WARM_UP, YOUTH = 32, 256
+YOUNG, STICK = 3.0, 1.0
 
 WATCH = record_type(
     ("value", "f8"),  # the newest
@@ -93,14 +96,12 @@ def survey(window: Window, channel: int) -> None:
             watch.history = min(watch.history + 1, POOLED - 1)
         if watch.readings >= capacity:
             surveys[POOLED] = surveys[0]
-    pool(surveys[: watch.history + 1], state.kind, noise, chain.scratch.floats)
-    # A short history can hide wander, so it is trusted less.
+    # A short history can hide wander, so it is trusted less. And a verdict of wander sticks.
     youth = watch.readings / (watch.readings + YOUTH)
+    doubt = YOUNG * (1 - youth) + STICK * (noise.trust == 0 and watch.surveyed > 2 * WARM_UP)
+    pool(surveys[: watch.history + 1], state.kind, noise, doubt, chain.scratch.floats)
     noise.trust = noise.trust * youth if state.auto else 1.0
     watch.surveyed, watch.hinted, watch.wakes = watch.readings, 0, 0
-
-
-YOUTH = 64
 
 
 @inner
