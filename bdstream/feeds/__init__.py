@@ -1,0 +1,1 @@
+"""From wire formats and files to readings, and from readings to rows. No socket, no clock."""

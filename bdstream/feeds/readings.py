@@ -1,0 +1,40 @@
+"""A reading: what one message says of one stream at one time."""
+
+import math
+from collections.abc import Callable
+
+import msgspec
+
+# Why a message or a value was not used.
+REASONS = ("malformed", "missing", "bad_time", "late", "repeat", "channel_limit", "unconfigured")
+
+# (reason, one line for the log, how many). A count of 0 is only advice.
+Reject = Callable[[str, str, int], None]
+
+Values = dict[str, float | None]
+
+_WORDS = {"on": 1.0, "true": 1.0, "open": 1.0, "off": 0.0, "false": 0.0, "closed": 0.0}
+
+
+class Reading(msgspec.Struct, array_like=True, gc=False):
+    """None is a missing value. `time` is the arrival's unless the sender `stamped` it."""
+
+    stream: str
+    time: float
+    values: Values
+    seq: int | None = None
+    stamped: bool = True
+    retained: bool = False
+
+
+def number(value: object) -> float | None:
+    """A sensor's value as a finite number, or None for `unavailable` and its like."""
+    if isinstance(value, str) and (word := value.strip().lower()) in _WORDS:
+        return _WORDS[word]
+    if not isinstance(value, int | float | str) or (isinstance(value, str) and "_" in value):
+        return None
+    try:
+        result = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return result if math.isfinite(result) else None

@@ -1,0 +1,144 @@
+"""One device's readings, each used once and in order of time.
+
+A reading that follows the last at the device's usual pace passes at once. Only one that leaves a
+gap waits, for the readings that may fill it, or to see whether the device's clock is wrong.
+"""
+
+import math
+from bisect import insort
+
+import msgspec
+
+from bdstream.feeds.readings import Reading, Reject, Values
+
+# Unless `lateness` says otherwise, a gap is given up after this many of the device's steps by its
+# own clock, or after that many seconds by the wall clock.
+LATE_STEPS, WAIT = 10, 2.0
+# A leap of this many steps, and seconds, is believed only once that many readings bear it out.
+FAR_STEPS, FAR_SECONDS, WITNESSES = 100, 60.0, 3
+_MOST_WAITING, _MOST_AT_ONE_TIME = 10_000, 256
+
+
+class Device(msgspec.Struct):
+    """The source of some channels of a stream, which has a clock of its own."""
+
+    clock: float = -math.inf  # the time of the last reading that passed
+    step: float = 0.0  # its usual time between readings; 0 until that is known
+    regular: int = 0  # how many steps running have been about that long
+    heard: float = 0.0  # the wall clock when a reading last passed or began to wait
+    seq: int | None = None
+    lost: int = 0
+    newest: list[tuple[int | None, Values]] = []  # the readings that passed with that time
+    waiting: list[Reading] = []
+    refused: tuple[float, float] | None = None  # the last late reading's time and arrival
+
+    def admit(
+        self, reading: Reading, now: float, lateness: float | None, reject: Reject
+    ) -> list[Reading]:
+        """The readings that may pass, now that this one has come."""
+        if not reading.stamped:
+            if reading.seq is not None and reading.seq == self.seq:
+                return _refuse(reading, "repeat", "came twice", reject)
+            self._count(reading)
+            return [reading]
+        ahead = reading.time - self.clock
+        if ahead < 0 and not self._was_in_the_future(reading, now):
+            return _refuse(reading, "late", "is older than one already used", reject)
+        if self._is_repeat(reading, ahead):
+            return _refuse(reading, "repeat", "came twice", reject)
+        if self._must_wait(ahead, now, lateness):
+            self.heard = self.heard if self.waiting else now
+            insort(self.waiting, reading, key=lambda other: other.time)
+        else:
+            self._pass(reading, now)
+            return [reading, *self._release(now, lateness, reject)] if self.waiting else [reading]
+        return self._release(now, lateness, None)
+
+    def deadline(self, lateness: float | None) -> float:
+        """The wall clock at which to stop waiting."""
+        if not self.waiting or (self._leaps() and len(self.waiting) < WITNESSES):
+            return math.inf
+        return self.heard + (WAIT if lateness is None else lateness)
+
+    def give_up(self, now: float) -> list[Reading]:
+        """Pass all that waits."""
+        waiting, self.waiting = self.waiting, []
+        for reading in waiting:
+            self._pass(reading, now)
+        return waiting
+
+    def _must_wait(self, ahead: float, now: float, lateness: float | None) -> bool:
+        if not self.step or ahead <= 1.5 * self.step:
+            return False
+        if self._is_far(ahead):
+            # A silence that the wall clock saw too is no fault of the device's clock.
+            return ahead > 2 * (now - self.heard)
+        return (self.regular >= 3 or bool(self.waiting)) and lateness != 0
+
+    def _release(self, now: float, lateness: float | None, reject: Reject | None) -> list[Reading]:
+        """Pass what need wait no more. `reject` is given if the old clock has just gone on."""
+        passed = []
+        while self.waiting:
+            first, leaps = self.waiting[0], self._leaps()
+            span = self.waiting[-1].time - first.time
+            if leaps and reject:
+                _refuse(self.waiting.pop(0), "bad_time", "is far ahead of its stream", reject)
+                continue
+            borne_out = len(self.waiting) >= WITNESSES and (
+                leaps or span >= (LATE_STEPS * self.step if lateness is None else lateness)
+            )
+            follows = first.time - self.clock <= 1.5 * self.step
+            if not (follows or borne_out or len(self.waiting) > _MOST_WAITING):
+                break
+            passed.append(self.waiting.pop(0))
+            self._pass(first, now)
+        return passed
+
+    def _pass(self, reading: Reading, now: float) -> None:
+        step = reading.time - self.clock
+        if step == 0:
+            self.newest = [*self.newest[-_MOST_AT_ONE_TIME:], (reading.seq, reading.values)]
+        else:
+            self.newest = [(reading.seq, reading.values)]
+        if 0.75 * self.step < step < 1.25 * self.step:
+            self.regular = min(self.regular + 1, 8)
+        elif 0 < step < math.inf:
+            # One odd step does not unlearn a steady pace, but a few do.
+            self.regular = max(self.regular - 3, 0)
+            self.step = self.step if self.regular else step
+        self.clock, self.heard = reading.time, now
+        if reading.seq is not None:
+            self._count(reading)
+
+    def _count(self, reading: Reading) -> None:
+        if reading.seq is not None and self.seq is not None:
+            self.lost += max(0, reading.seq - self.seq - 1)
+        self.seq = reading.seq
+
+    def _is_repeat(self, reading: Reading, ahead: float) -> bool:
+        if ahead == 0 and (reading.seq, reading.values) in self.newest:
+            return True
+        return reading in self.waiting
+
+    def _was_in_the_future(self, reading: Reading, now: float) -> bool:
+        """Whether a clock that ran ahead has been set right: it now keeps the wall clock's time."""
+        before, self.refused = self.refused, (reading.time, now)
+        if (
+            before is None
+            or self.clock < now + FAR_SECONDS
+            or abs(reading.time - now) > FAR_SECONDS
+        ):
+            return False
+        step = reading.time - before[0]
+        return abs(step - (now - before[1])) < step / 2
+
+    def _leaps(self) -> bool:
+        return self._is_far(self.waiting[0].time - self.clock)
+
+    def _is_far(self, ahead: float) -> bool:
+        return ahead > max(FAR_STEPS * self.step, FAR_SECONDS)
+
+
+def _refuse(reading: Reading, reason: str, cause: str, reject: Reject) -> list[Reading]:
+    reject(reason, f"stream {reading.stream!r}: a reading {cause}", 1)
+    return []

@@ -1,0 +1,172 @@
+"""The one pipeline from a stream's readings to its events.
+
+It has no socket and no clock: the same calls give the same events, so a journal of the calls
+recovers a stream after a crash.
+"""
+
+import math
+import sys
+from collections.abc import Sequence
+
+import msgspec
+
+from bdstream.errors import InputError
+from bdstream.feeds.alignment import Aligner, Alignment
+from bdstream.feeds.kinds import counter_advice
+from bdstream.feeds.readings import Reading, Reject
+from bdstream.feeds.rows import as_arrays
+from bdstream.feeds.settings import StreamSettings
+from bdstream.feeds.staleness import Staleness
+from bdstream.records import Event
+from bdstream.stream.tracker import Tracker
+
+FORMAT = 1
+# A tick that is this many seconds overdue means that the daemon was down.
+_OVERDUE = 5.0
+_ADVICE_ROWS = 128
+
+
+class _Header(msgspec.Struct):
+    format: int
+
+
+class _Saved(_Header):
+    tracker: bytes
+    alignment: Alignment
+    staleness: Staleness
+
+
+class Pipeline:
+    def __init__(self, stream: str, settings: StreamSettings, reject: Reject) -> None:
+        self.stream, self._settings, self._reject = stream, settings, reject
+        self.tracker = Tracker([], settings.options, stream)
+        self._aligner = Aligner(settings, reject)
+        self._staleness = Staleness()
+        self._known: set[str] = set()
+        self.deadline = math.inf  # the wall clock at which `tick` next has something to do
+
+    @property
+    def lost(self) -> int:
+        return self._aligner.lost
+
+    @property
+    def stale(self) -> list[str]:
+        return [name for name, heard in self._staleness.channels.items() if heard.stale]
+
+    def push(
+        self, readings: Sequence[Reading], now: float, max_channels: int = sys.maxsize
+    ) -> list[Event]:
+        """Take readings that had arrived by `now`, on the wall clock."""
+        events: list[Event] = []
+        is_known, start = self._known.issuperset, 0
+        for index in [i for i, reading in enumerate(readings) if not is_known(reading.values)]:
+            if is_known(readings[index].values):
+                continue
+            # The rows so far go first, so that a channel joins at the same row in any batching.
+            self._aligner.take(readings[start:index], now)
+            events += self._detect()
+            self._aligner.take(self._admit(readings[index], max_channels), now)
+            start = index + 1
+        self._aligner.take(readings[start:], now)
+        events += self._detect()
+        if not now < self._staleness.deadline < math.inf:
+            self._look(now)
+        self._plan()
+        return events
+
+    def tick(self, now: float) -> list[Event]:
+        """Let time pass, up to `now` on the wall clock."""
+        if (overdue := now - self._aligner.deadline) > _OVERDUE:
+            # What senders have queued meanwhile must not find its place taken by held values.
+            self._aligner.skip(overdue + _OVERDUE)
+        self._aligner.tick(now)
+        events = self._detect()
+        if now >= self._staleness.deadline:
+            self._look(now)
+        self._plan()
+        return events
+
+    def flush(self) -> list[Event]:
+        """The stream has ended: settle what is open."""
+        self._aligner.flush()
+        return self._detect() + self.tracker.flush()
+
+    def snapshot(self) -> bytes:
+        saved = _Saved(FORMAT, self.tracker.snapshot(), self._aligner.state, self._staleness)
+        return msgspec.msgpack.encode(saved)
+
+    @classmethod
+    def restore(
+        cls, data: bytes, stream: str, settings: StreamSettings, reject: Reject
+    ) -> "Pipeline":
+        """The pipeline that made a snapshot. With other settings, it keeps what still applies."""
+        try:
+            if (version := msgspec.msgpack.decode(data, type=_Header).format) > FORMAT:
+                raise InputError(f"its state has the newer format {version}: upgrade bdstream")
+            saved = msgspec.msgpack.decode(data, type=_Saved)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise InputError(f"its state is damaged: {error}") from None
+        pipeline = cls(stream, settings, reject)
+        pipeline.tracker = Tracker.restore(saved.tracker, settings.options, stream)
+        pipeline._aligner = Aligner(settings, reject, saved.alignment)
+        pipeline._staleness = saved.staleness
+        pipeline._known = set(pipeline.tracker.channels)
+        # A channel whose values now mean something else starts afresh: that is no change in it.
+        meanings = saved.alignment.meanings
+        altered = [name for name in meanings if meanings[name] != pipeline._meaning(name)]
+        saved.alignment.meanings = {name: pipeline._meaning(name) for name in meanings}
+        if altered:
+            pipeline.tracker.restart_channels(altered)
+            for name in altered:
+                saved.alignment.totals.pop(name, None)
+                saved.staleness.channels.pop(name, None)
+        pipeline._plan()
+        return pipeline
+
+    def _meaning(self, name: str) -> tuple[str, float]:
+        channel = self._settings.channel(name)
+        return channel.kind, channel.scale
+
+    def _admit(self, reading: Reading, max_channels: int) -> list[Reading]:
+        """Add a reading's new channels, and return it without those that cannot be added."""
+        new = [name for name in reading.values if name not in self._known]
+        if (sets := self._settings.options.configurations) is not None:
+            listed = {name for names in sets for name in names}
+            if unlisted := [name for name in new if name not in listed]:
+                cause = f"channel {unlisted[0]!r} is in none of the configurations"
+                self._reject("unconfigured", f"stream {self.stream!r}: {cause}", len(unlisted))
+            new = [name for name in new if name in listed]
+        room = max(0, max_channels - len(self._known))
+        if len(new) > room:
+            cause = (
+                f"no room for channel {new[room]!r}: see limits.channels and limits.memory_bytes"
+            )
+            self._reject("channel_limit", f"stream {self.stream!r}: {cause}", len(new) - room)
+        self.tracker.add_channels(new[:room])
+        self._known.update(new[:room])
+        self._aligner.state.meanings |= {name: self._meaning(name) for name in new[:room]}
+        values = {name: value for name, value in reading.values.items() if name in self._known}
+        return [msgspec.structs.replace(reading, values=values)] if values else []
+
+    def _detect(self) -> list[Event]:
+        rows = self._aligner.rows
+        if not rows:
+            return []
+        times, values, held = as_arrays(rows, self.tracker.channels)
+        rows.clear()
+        before = self.tracker.samples
+        events = self.tracker.push(values, times, held)
+        if before < _ADVICE_ROWS <= before + len(values):
+            gauges = [self._settings.channel(n).kind == "gauge" for n in self.tracker.channels]
+            names = [
+                name for name, gauge in zip(self.tracker.channels, gauges, strict=True) if gauge
+            ]
+            for advice in counter_advice(names, self.tracker.recent()[2][:, gauges]):
+                self._reject("unconfigured", f"stream {self.stream!r}: {advice}", 0)
+        return events
+
+    def _look(self, now: float) -> None:
+        self._staleness.look(self.tracker.reading_counts(), now, self._settings.stale_after)
+
+    def _plan(self) -> None:
+        self.deadline = min(self._aligner.deadline, self._staleness.deadline)
