@@ -1,23 +1,28 @@
 """What `detect` and `backtest` share: a file, its settings, advice about it, and its picture."""
 
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from datetime import UTC
+from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from bdstream.cli.overrides import detector_options
-from bdstream.cli.reading import file_settings, open_recording, say_how_read, stream_name
+from bdstream.cli.overrides import stream_settings
+from bdstream.cli.reading import file_settings, how_read, open_recording, stream_name
 from bdstream.cli.terminal import printable
+from bdstream.daemon.config import load_config
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
 from bdstream.feeds.files.numbers import Floats
-from bdstream.feeds.files.recording import name_of
+from bdstream.feeds.files.recording import Block, name_of
+from bdstream.feeds.files.report import listed
 from bdstream.feeds.files.zones import zone_named
-from bdstream.options import Options
+from bdstream.feeds.kinds import counter_advice
+from bdstream.feeds.rows import Flags, aligned_blocks
 from bdstream.records import Change
+
+_ROWS_AT_ONCE = 5000
 
 
 class Analysis:
@@ -29,12 +34,17 @@ class Analysis:
         if self._image:
             _check_plot(self._image)
         self.stream = stream_name(arguments)
-        self.file_settings = file_settings(arguments)
-        self.zone = zone_named(arguments.timezone) if arguments.timezone else UTC
+        config = load_config(arguments.config)
+        self._declared = list(config.streams)
+        self.file_settings = file_settings(arguments, config.timezone)
+        self.zone = zone_named(arguments.timezone) if arguments.timezone else config.zone
         self.recording = open_recording(self._path, self.file_settings)
         self.channels = self.recording.channels
         try:
-            self.options = detector_options(arguments, Options(), self.channels)
+            base = config.settings_of(self.stream)
+            self.settings = stream_settings(arguments, base, self.channels)
+            if self.settings.period and not self.recording.timed:
+                raise InputError(f"{name_of(self._path)} has no times, and a period needs them")
         except InputError:
             self.recording.close()
             raise
@@ -45,15 +55,41 @@ class Analysis:
     def __exit__(self, *_: object) -> None:
         self.recording.close()
 
-    def rows(self) -> Iterator[tuple[Floats | None, Floats]]:
-        for block in self.recording.blocks():
-            yield block.times, block.values
+    def rows(
+        self, progress: Callable[[int, int], None]
+    ) -> Iterator[tuple[Floats | None, Floats, Flags | None]]:
+        """Blocks of times, values and which are held, as the stream's settings make them."""
 
-    def say_how_read(self) -> None:
-        say_how_read(self._path, self.recording)
+        def blocks() -> Iterator[Block]:
+            done = 0
+            for block in self.recording.blocks():
+                for start in range(0, len(block.values), _ROWS_AT_ONCE):
+                    part = slice(start, start + _ROWS_AT_ONCE)
+                    times = None if block.times is None else block.times[part]
+                    yield Block(times, block.values[part], block.stated[part])
+                    done += len(block.values[part])
+                    progress(done, self.recording.rows)
 
-    def say_advice(self) -> None:
-        pass
+        return aligned_blocks(blocks(), self.channels, self.settings)
+
+    def advice(self) -> list[str]:
+        """How the file was read, then the settings that it seems to want."""
+        lines = [how_read(self._path, self.recording)]
+        if self._declared and self.stream not in self._declared:
+            lines.append(
+                f"the config has settings for {listed(self._declared)}, "
+                f"but none for {self.stream!r}: choose one with --stream"
+            )
+        start = next(self.recording.blocks())
+        is_gauge = [self.settings.channel(name).kind == "gauge" for name in self.channels]
+        gauges = list(compress(self.channels, is_gauge))
+        if rising := counter_advice(gauges, start.values[:, is_gauge]):
+            more = f"; so do {len(rising) - 1} more" * (len(rising) > 1)
+            lines.append(f"{rising[0]} (--kind NAME=counter){more}")
+        is_staggered = start.stated.mean() < 0.6 and not start.stated.all(axis=1).any()
+        if is_staggered and self.recording.timed and not self.settings.period:
+            lines.append("the channels report at different moments: --period puts them in one row")
+        return lines
 
     def plot(
         self, times: Floats | None, values: Floats, changes: Sequence[Change], learned: Dependencies

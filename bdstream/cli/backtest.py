@@ -15,19 +15,18 @@ def run(arguments: Namespace) -> None:
         from bdstream.compiling import compile_kernels
         from bdstream.stream.tracker import Tracker
 
-        analysis.say_how_read()
+        for line in analysis.advice():
+            say(line)
         compile_kernels(say)
-        tracker = Tracker(analysis.channels, analysis.options, analysis.stream)
+        tracker = Tracker(analysis.channels, analysis.settings.options, analysis.stream)
         log = _Log(analysis.stream, arguments.json, keep=not arguments.json or bool(arguments.plot))
         kept = KeptRows(analysis)
         with progress_bar("detecting", not (arguments.json and sys.stdout.isatty())) as progress:
-            for times, values in analysis.rows():
-                log.add(tracker.push(values, times))
+            for times, values, held in analysis.rows(progress):
+                log.add(tracker.push(values, times, held))
                 if arguments.plot:
                     kept.add(times, values)
-                progress(tracker.samples, analysis.recording.rows)
         log.add(tracker.flush())
-    analysis.say_advice()
     changes = log.changes()
     analysis.plot(*kept.table(), changes, tracker.dependencies)
     if not arguments.json:

@@ -14,11 +14,13 @@ from bdstream.records import json_fields
 def run(arguments: Namespace) -> None:
     with Analysis(arguments) as analysis:
         kept = KeptRows(analysis)
-        for rows in analysis.rows():
-            kept.add(*rows)
+        with progress_bar("aligning") as progress:
+            for times, values, _ in analysis.rows(progress):
+                kept.add(times, values)
+        advice = analysis.advice()
     times, values = kept.table()
     channels = analysis.channels
-    options = whole_file_options(analysis.options, channels)
+    options = whole_file_options(analysis.settings.options, channels)
     options |= {"sampler": arguments.sampler or "fast", "sweeps": arguments.sweeps}
 
     from bdstream.compiling import compile_kernels
@@ -26,8 +28,8 @@ def run(arguments: Namespace) -> None:
     compile_kernels(say)
     with progress_bar("detecting"):
         result = bdstream.detect(values, channels=channels, **options)
-    analysis.say_how_read()
-    analysis.say_advice()
+    for line in advice:
+        say(line)
     changes = [
         change if times is None else replace(change, time=float(times[change.index]))
         for change in result.changes

@@ -1,20 +1,38 @@
-"""The detector's options, from a config's and the flags that override them."""
+"""A stream's settings, from a config's and the flags that override them."""
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, get_args
 
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from bdstream.errors import InputError
 from bdstream.feeds.files.roles import pick
-from bdstream.options import Options
+from bdstream.feeds.settings import Kind, StreamSettings, seconds
+from bdstream.options import Options, check_choice
 
 Pairs = list[tuple[str | None, str]]
 
 
-def detector_options(arguments: Namespace, base: Options, channels: Sequence[str]) -> Options:
+def stream_settings(
+    arguments: Namespace, base: StreamSettings, channels: Sequence[str]
+) -> StreamSettings:
     """A flag must name channels of the file. A config may also name others."""
+    kinds = {}
+    for name, kind in _by_channel(arguments.kind or [], channels, "--kind", str).items():
+        check_choice("--kind", kind, get_args(Kind))
+        kinds[name] = replace(base.channel(name), kind=kind)
+    return StreamSettings(
+        **asdict(base)
+        | {
+            "options": _options(arguments, base.options, channels),
+            "period": base.period if arguments.period is None else seconds(arguments.period),
+            "channels": base.channels | kinds,
+        }
+    )
+
+
+def _options(arguments: Namespace, base: Options, channels: Sequence[str]) -> Options:
     options = asdict(base)
     for name in ("window", "hop", "alpha", "noise", "seed"):
         if getattr(arguments, name) is not None:
@@ -27,10 +45,10 @@ def detector_options(arguments: Namespace, base: Options, channels: Sequence[str
     if arguments.requires:
         options["requires"] = (base.requires or {}) | _requires(arguments.requires, channels)
     if arguments.watch:
-        kinds = by_channel(arguments.watch, channels, "--watch", str)
+        kinds = _by_channel(arguments.watch, channels, "--watch", str)
         options["watch"] = {name: base.watch_of(name) for name in channels} | kinds
     if arguments.min_shift:
-        sizes = by_channel(arguments.min_shift, channels, "--min-shift", _size)
+        sizes = _by_channel(arguments.min_shift, channels, "--min-shift", _size)
         options["min_shift"] = {name: base.min_shift_of(name) for name in channels} | sizes
     result = Options(**options)
     result.check_covered(channels)
@@ -52,7 +70,7 @@ def whole_file_options(options: Options, channels: Sequence[str]) -> dict[str, A
     }
 
 
-def by_channel(
+def _by_channel(
     pairs: Pairs, channels: Sequence[str], flag: str, convert: Callable[[str], Any]
 ) -> dict[str, Any]:
     """A value with a name beats one for all channels, whichever came first."""
@@ -72,7 +90,7 @@ def _requires(pairs: Pairs, channels: Sequence[str]) -> dict[str, str]:
     def needed(text: str) -> str:
         return (pick([text], channels, "--requires") or [])[0]
 
-    return by_channel(pairs, channels, "--requires", needed)
+    return _by_channel(pairs, channels, "--requires", needed)
 
 
 def _size(text: str) -> float:

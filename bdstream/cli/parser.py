@@ -131,7 +131,12 @@ def _add_analysis(parser: Parser, is_stream: bool) -> None:
 
     add = parser.add_argument_group("channels").add_argument
     add("--period", metavar="TIME", help="put the readings on a grid, such as 10s or 1h")
-    add("--kind", **_PER_CHANNEL, metavar="[NAME=]KIND", help="gauge, counter, total or switch")
+    add(
+        "--kind",
+        **_PER_CHANNEL,
+        metavar="[NAME=]KIND",
+        help="gauge, counter, signed_total or on_off",
+    )
     _add_file(parser)
 
 

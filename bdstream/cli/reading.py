@@ -4,7 +4,7 @@ import dataclasses
 from argparse import Namespace
 from pathlib import Path
 
-from bdstream.cli.terminal import progress_bar, say
+from bdstream.cli.terminal import progress_bar
 from bdstream.errors import InputError
 from bdstream.feeds.files.cells import clean_name
 from bdstream.feeds.files.recording import Recording, name_of, read_recording
@@ -28,9 +28,9 @@ def open_recording(path: str, settings: FileSettings) -> Recording:
         return read_recording(path, settings, progress)
 
 
-def say_how_read(path: str, recording: Recording) -> None:
-    """Said once the flags are known to fit the file, so that a mistake stays one line."""
-    say(f"{name_of(path)}: {recording.summary}")
+def how_read(path: str, recording: Recording) -> str:
+    """To be said once the flags are known to fit the file, so that a mistake stays one line."""
+    return f"{name_of(path)}: {recording.summary}"
 
 
 def stream_name(arguments: Namespace) -> str:

@@ -8,7 +8,7 @@ from itertools import compress
 
 import numpy as np
 
-from bdstream.cli.reading import file_settings, open_recording, say_how_read, stream_name
+from bdstream.cli.reading import file_settings, how_read, open_recording, stream_name
 from bdstream.cli.sender import Sender
 from bdstream.cli.terminal import progress_bar, say
 from bdstream.errors import InputError
@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
     ):
         _check_times(recording)
         sender.wait_for_daemon()
-        say_how_read(arguments.file, recording)
+        say(how_read(arguments.file, recording))
         with progress_bar("sending") as progress:
             _send(recording, sender, arguments.speed, progress)
     say(f"sent {plural(sender.rows, 'row')} to {arguments.to} as stream {stream!r}")

@@ -12,6 +12,7 @@ from bdstream.feeds.files.layout import is_decoration
 from bdstream.feeds.files.report import Report, plural
 from bdstream.feeds.files.settings import FileFormat, FileSettings
 from bdstream.feeds.files.source import LONGEST_LINE, Source
+from bdstream.feeds.wire.line import parse_line
 
 Record = dict[str, str]
 # A line's number and its record, which is None if it is damaged.
@@ -23,16 +24,6 @@ _DEEPEST = 32
 _JSON = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 _LITERALS = {True: "true", False: "false", None: "null"}
 _BETWEEN_OBJECTS = re.compile(r"([\s,\[\]]+|(#|//|```).*\n)*")
-_KEY = r"(?:[^ ,=\\]|\\.)++"
-_TAG = re.compile(rf",({_KEY})=((?:[^ ,\\]|\\.)++)")
-_FIELD = re.compile(
-    rf'({_KEY})=("(?:[^"\\]|\\.)*+"|[-+]?[\d.]++(?:[eE][-+]?\d++|[iu])?|(?i:true|false|t|f))'
-)
-_POINT = re.compile(
-    rf"(?P<measurement>(?:[^ ,\\]|\\.)++)(?P<tags>(?:{_TAG.pattern})*) +"
-    rf"(?P<fields>{_FIELD.pattern}(?:,{_FIELD.pattern})*)(?: +(?P<time>-?\d+))?"
-)
-_BOOLEANS = {"t": "true", "T": "true", "f": "false", "F": "false"}
 
 
 def format_of(source: Source) -> FileFormat:
@@ -42,14 +33,14 @@ def format_of(source: Source) -> FileFormat:
         return "json"
     if sum(bool(re.match(r'\{\s*"', line)) for line in lines) > len(lines) / 2:
         return "json"
-    return (
-        "line" if sum(bool(_POINT.fullmatch(line)) for line in lines) > len(lines) / 2 else "table"
-    )
+    return "line" if sum(bool(parse_line(line)) for line in lines) > len(lines) / 2 else "table"
 
 
 def open_json(source: Source, settings: FileSettings, report: Report) -> Table:
     start = next(source.pieces())[:65_536].split("\n")
     lines = [line.strip() for line in start if not is_decoration(line)][:10]
+    if re.search(r'"(bn|bt)"\s*:', "".join(lines)) and re.search(r'"v"\s*:', "".join(lines)):
+        raise InputError('SenML is not read from files: send it to an input with format = "senml"')
     whole = sum(line[0] + line[-1] in ("{}", "[]") for line in lines)
     is_per_line = whole > len(lines) / 2 and len(lines) > 1
     report.note("JSON Lines" if is_per_line else "JSON")
@@ -198,22 +189,13 @@ def _points(source: Source) -> Records:
         for line, text in enumerate(texts, first):
             if is_decoration(text):
                 continue
-            point = _POINT.fullmatch(text.strip())
+            point = parse_line(text)
             if point is None:
                 yield line, None
                 continue
-            series = {"_measurement": _unescaped(point["measurement"])}
-            series |= {f"tag {key}": _unescaped(tag) for key, tag in _TAG.findall(point["tags"])}
-            if point["time"]:
-                series["_time"] = point["time"]
-            for key, value in _FIELD.findall(point["fields"]):
-                value = (
-                    value.strip('"')
-                    if value[0] == '"'
-                    else _BOOLEANS.get(value[0], value.rstrip("iu"))
-                )
-                yield line, series | {"_field": _unescaped(key), "_value": value}
-
-
-def _unescaped(text: str) -> str:
-    return re.sub(r"\\([ ,=\\])", r"\1", text) if "\\" in text else text
+            series = {f"tag {key}": tag for key, tag in point.tags.items()}
+            series["_measurement"] = point.measurement
+            if point.time is not None:
+                series["_time"] = str(point.time)
+            for key, value in point.fields.items():
+                yield line, series | {"_field": key, "_value": value}

@@ -74,6 +74,7 @@ def test_the_original_household_file_agrees_with_the_prepared_one(read, recordin
         ("Dear reader,\nthis is a letter.\n", "no rows of numbers"),
         ('[{"a": 1}, {"a": ', "line 1: not a JSON object, or one cut short"),
         ('{"a":' * 5000, "not a JSON object"),
+        ('[{"bn": "a", "bt": 1700000000, "v": 1}]', "SenML is not read from files"),
         (bytes(range(256)) * 4, "not a text file"),
         (b"PAR1\x15\x04", "a Parquet file, not text"),
         (workbook(), "a spreadsheet, not text: save it as CSV"),

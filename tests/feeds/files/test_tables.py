@@ -202,7 +202,7 @@ def test_an_absurd_time_is_refused_without_a_warning(read, recwarn, time_format)
 
 def test_line_protocol_with_escapes_types_and_no_times(read):
     line = 'my\\ house,room=a\\,b w\\=x=-1.5e3,n=7i,on=T,say="a \\"b\\", c=4"\n'
-    result = read(line * 30 + "damaged=\n")
+    result = read(line * 30 + "damaged\n")
     assert result.columns == {"w=x": [-1500] * 30, "n": [7] * 30, "on": [1] * 30}
     assert result.times is None
     assert "1 damaged line skipped (line 31)" in result.summary
