@@ -113,7 +113,7 @@ class Aligner:
     def flush(self) -> None:
         """No more readings will come."""
         for number, device in enumerate(self.state.devices):
-            for reading in device.give_up(device.heard):
+            for reading in device.give_up(device.heard, ending=True):
                 self._use(reading, number, device.heard)
         self._close(math.inf)
 
@@ -184,7 +184,7 @@ class Aligner:
         if time >= state.time:
             state.time, state.heard = time, now
         awaited = (v for v in live if abs(v.time - leader.time) <= reach + v.step)
-        due = min(v.time + 0.9 * v.step for v in awaited)
+        due = min(v.time + v.step for v in awaited)
         self._close(min(grid.cell_of(due), grid.cell_of(state.time) + 1))
 
     def _hear(self, number: int, reading: Reading, now: float) -> tuple[Voice, list[Voice]]:

@@ -46,13 +46,16 @@ class Device(msgspec.Struct):
             return _refuse(reading, "late", "is older than one already used", reject)
         if self._is_repeat(reading, ahead):
             return _refuse(reading, "repeat", "came twice", reject)
+        if self.waiting and not self._is_far(ahead):
+            # The old clock goes on, so what leapt ahead of it was wrong.
+            while self.waiting and self._is_far(self.waiting[-1].time - reading.time):
+                _refuse(self.waiting.pop(), "bad_time", "is far ahead of its stream", reject)
         if self._must_wait(ahead, now, lateness):
-            self.heard = self.heard if self.waiting else now
+            self.heard = self.heard if self.waiting and not self._leaps() else now
             insort(self.waiting, reading, key=lambda other: other.time)
-        else:
-            self._pass(reading, now)
-            return [reading, *self._release(now, lateness, reject)] if self.waiting else [reading]
-        return self._release(now, lateness, None)
+            return self._release(now, lateness)
+        self._pass(reading, now)
+        return [reading, *self._release(now, lateness)] if self.waiting else [reading]
 
     def deadline(self, lateness: float | None) -> float:
         """The wall clock at which to stop waiting."""
@@ -60,12 +63,13 @@ class Device(msgspec.Struct):
             return math.inf
         return self.heard + (WAIT if lateness is None else lateness)
 
-    def give_up(self, now: float) -> list[Reading]:
-        """Pass all that waits."""
-        waiting, self.waiting = self.waiting, []
-        for reading in waiting:
-            self._pass(reading, now)
-        return waiting
+    def give_up(self, now: float, ending: bool = False) -> list[Reading]:
+        """Pass what waits. A leap that nothing bears out passes only if the stream is `ending`."""
+        passed = []
+        while self.waiting and (ending or self.deadline(0) < math.inf):
+            passed.append(self.waiting.pop(0))
+            self._pass(passed[-1], now)
+        return passed
 
     def _must_wait(self, ahead: float, now: float, lateness: float | None) -> bool:
         if not self.step or ahead <= 1.5 * self.step:
@@ -75,17 +79,14 @@ class Device(msgspec.Struct):
             return ahead > 2 * (now - self.heard)
         return (self.regular >= 3 or bool(self.waiting)) and lateness != 0
 
-    def _release(self, now: float, lateness: float | None, reject: Reject | None) -> list[Reading]:
-        """Pass what need wait no more. `reject` is given if the old clock has just gone on."""
+    def _release(self, now: float, lateness: float | None) -> list[Reading]:
+        """Pass what need wait no more."""
         passed = []
         while self.waiting:
-            first, leaps = self.waiting[0], self._leaps()
+            first = self.waiting[0]
             span = self.waiting[-1].time - first.time
-            if leaps and reject:
-                _refuse(self.waiting.pop(0), "bad_time", "is far ahead of its stream", reject)
-                continue
             borne_out = len(self.waiting) >= WITNESSES and (
-                leaps or span >= (LATE_STEPS * self.step if lateness is None else lateness)
+                self._leaps() or span >= (LATE_STEPS * self.step if lateness is None else lateness)
             )
             follows = first.time - self.clock <= 1.5 * self.step
             if not (follows or borne_out or len(self.waiting) > _MOST_WAITING):
