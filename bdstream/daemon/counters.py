@@ -1,12 +1,14 @@
 """What the daemon counts about itself."""
 
 import logging
+import re
 import threading
 from collections.abc import Mapping
 
 from prometheus_client import Histogram, disable_created_metrics
 
-from bdstream.daemon.logs import limited
+from bdstream.daemon.limits import Limits
+from bdstream.daemon.logs import limited, printable
 from bdstream.feeds.readings import REASONS
 
 log = logging.getLogger(__name__)
@@ -20,6 +22,10 @@ _OWN_REASONS = (
     "out_of_memory",
     "stream_failed",
 )
+# Sound feeds have these too.
+_ORDINARY_REASONS = ("missing", "repeat")
+_MOST_ADVICE = 200
+_LIMIT_NAME = re.compile(r"limits\.(?:" + "|".join(Limits.__struct_fields__) + ")")
 _BUCKETS = (0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5)
 
 
@@ -30,6 +36,7 @@ class Counters:
         self._lock = threading.Lock()
         # A counter that first appears at 1 has no increase, and would never alert.
         self._rejected = dict.fromkeys((*_OWN_REASONS, *REASONS), 0) | dict(rejected or {})
+        self._advised: set[str] = set()
         self.messages: dict[str, int] = {}
         self.queued = self.streams = self.memory = 0
         self.waiting_since: float | None = None
@@ -42,9 +49,16 @@ class Counters:
         )
 
     def reject(self, reason: str, cause: str, count: int = 1) -> None:
+        """Count what was not used, and log an example. A count of 0 is only advice."""
+        if count == 0:
+            self._advise(cause)
+            return
         with self._lock:
             self._rejected[reason] = self._rejected.get(reason, 0) + count
-        limited(log, reason, "rejected (%s): %s", reason, cause)
+        # Each limit is named, even while other causes keep the same reason's log busy.
+        limit = _LIMIT_NAME.search(cause)
+        level = logging.INFO if reason in _ORDINARY_REASONS else logging.WARNING
+        limited(log, (reason, limit and limit[0]), "rejected (%s): %s", reason, cause, level=level)
 
     def reject_size(self, source: str, size: int, limit: int) -> None:
         cause = f"a message on {source} has {size:,} bytes, and limits.message_bytes is {limit:,}"
@@ -53,3 +67,12 @@ class Counters:
     def rejected(self) -> dict[str, int]:
         with self._lock:
             return dict(self._rejected)
+
+    def _advise(self, advice: str) -> None:
+        if advice in self._advised:
+            return
+        if len(self._advised) < _MOST_ADVICE:
+            self._advised.add(advice)
+            log.warning("%s", printable(advice))
+        else:
+            limited(log, "advice", "%s", advice)

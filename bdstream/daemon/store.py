@@ -20,6 +20,8 @@ from bdstream.records import Event, json_fields
 # they bound the time that recovery takes.
 SNAPSHOT_SECONDS = 300.0
 JOURNAL_BYTES = 16 << 20
+# More streams may share a longer journal, or their snapshots would outweigh it.
+_STREAMS_PER_JOURNAL = 500
 
 _LOG_BYTES = 32 << 20
 _EXPIRED_AT_ONCE = 2000
@@ -123,8 +125,9 @@ class Store:
     def due(self) -> list[str]:
         """The streams whose snapshots would let the journal shrink, most pressing first."""
         due, stale = [], time.monotonic() - SNAPSHOT_SECONDS
+        longest = JOURNAL_BYTES * (1 + len(self._marks) // _STREAMS_PER_JOURNAL)
         for stream, mark in self._marks.items():
-            if mark.clock > stale and self._written - mark.written < JOURNAL_BYTES:
+            if mark.clock > stale and self._written - mark.written < longest:
                 break
             due.append(stream)
         return due

@@ -1,6 +1,7 @@
 """One stream in memory: its pipeline, its counts, and the journal of what it was given."""
 
 import threading
+import zlib
 from collections.abc import Sequence
 
 import msgspec
@@ -31,7 +32,7 @@ class _Header(msgspec.Struct):
 
 class _State(_Header):
     settings: StreamSettings
-    pipeline: bytes
+    pipeline: bytes  # Compressed, to about a fifth: it is most of what is ever written to disk.
     tally: Tally
     last_sample: float
     failures: int
@@ -64,12 +65,13 @@ class Stream:
                 raise InputError(f"its state has the newer format {version}: upgrade bdstream")
             state = msgspec.msgpack.decode(saved.state, type=_State)
             calls = [call for entry in saved.journal for call in _decode_calls(entry)]
-        except msgspec.DecodeError as error:
+            pipeline = zlib.decompress(state.pipeline)
+        except (msgspec.DecodeError, zlib.error) as error:
             raise InputError(f"its state is damaged: {error}") from None
         stream = cls(name, state.settings, reject)
         stream._tally, stream.last_sample = state.tally, state.last_sample
         stream.failures = state.failures
-        stream._restore_pipeline(state.pipeline)
+        stream._restore_pipeline(pipeline)
         stream.replay(calls)
         stream.needs_snapshot = settings != state.settings
         if stream.needs_snapshot:
@@ -97,7 +99,7 @@ class Stream:
 
     def snapshot(self) -> Snapshot:
         with self._lock:
-            pipeline = self.pipeline.snapshot()
+            pipeline = zlib.compress(self.pipeline.snapshot(), 1)
         state = _State(
             _FORMAT, self.settings, pipeline, self._tally, self.last_sample, self.failures
         )

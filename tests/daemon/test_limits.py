@@ -30,7 +30,7 @@ def test_past_each_default_limit_comes_a_refusal_that_names_it(tmp_path):
     with Daemon(tmp_path) as daemon:
         cap_memory(daemon)
         rejected_for(daemon, b" " * (9 << 20), "limits.message_bytes is 8,388,608")
-        rejected_for(daemon, b"[" * 1_000_000, "nest")
+        rejected_for(daemon, b"[" * 1_000_000, "limits.nesting")
         rejected_for(daemon, {"stream": "s" * 100_000, "values": {"a": 1}}, "name_length")
         wide = {"stream": "wide", "values": {f"c{number}": 1 for number in range(100_000)}}
         rejected_for(daemon, wide, "limits.channels")
@@ -73,7 +73,7 @@ def test_an_idle_stream_leaves_memory_and_resumes_from_its_saved_state(tmp_path)
     sent = messages("house", 1000)
     with Daemon(tmp_path, '[state]\ndirectory = "state"\nidle_after = "1s"') as daemon:
         daemon.send([sent[:602]])
-        daemon.wait_for("last_sample_timestamp_seconds", stream="house")
+        daemon.wait_for("streams")
         wait_until(lambda: daemon.metric("window_bytes") == 0, "the stream to leave")
         (left,) = [sample for sample in daemon.scrape() if "stream" in sample.labels]
         assert left.name == "bdstream_last_sample_timestamp_seconds"

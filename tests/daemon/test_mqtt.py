@@ -19,15 +19,15 @@ from tests.servers import Daemon, Mosquitto, free_port, program, wait_until
 PASSWORD = "staple-42"
 
 
-def publish(broker, pairs, retain=False):
+def publish(broker, pairs, qos=1):
     """Publish in order, and wait until the broker has it all."""
     client = Client(CallbackAPIVersion.VERSION2)
     client.username_pw_set("meter", PASSWORD)
     client.connect("127.0.0.1", broker.port)
     client.loop_start()
     for topic, body in pairs:
-        sent = client.publish(topic, body if isinstance(body, str) else json.dumps(body), 1, retain)
-    sent.wait_for_publish(60)
+        client.publish(topic, body if isinstance(body, str) else json.dumps(body), qos)
+    client.publish("done", qos=1).wait_for_publish(60)
     client.disconnect()
     client.loop_stop()
 
@@ -55,7 +55,7 @@ def secured(tmp_path):
 
 @contextmanager
 def source_of(**settings):
-    source = MqttSource(MqttInput(topics=["#"], **settings), 1000, Counters())
+    source = MqttSource(MqttInput(topics=["t"], **settings), 1000, Counters())
     try:
         assert source.tried.wait(60)
         yield source
