@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from bdstream.errors import InputError
 from bdstream.feeds.files.dates import spelling_of
 from bdstream.feeds.files.numbers import STATES, is_missing, quantity_in
 from bdstream.feeds.files.report import Report
@@ -13,6 +14,8 @@ from bdstream.feeds.files.settings import FileSettings
 
 Kind = Literal["missing", "number", "quantity", "state", "date", "clock", "text"]
 VALUES = ("number", "quantity", "state")
+
+MOST_CHANNELS = 20_000
 
 _TIME_NAME = re.compile(
     r"(?<![a-z])(date|time|stamp|epoch|unix|datum|zeit|tijd|fecha|heure|uhrzeit|horodat|created"
@@ -47,6 +50,11 @@ class Table(NamedTuple):
     settings: FileSettings
     comma_is_likely: bool = False
     has_open_columns: bool = False
+
+
+def check_width(count: int) -> None:
+    if count > MOST_CHANNELS:
+        raise InputError(f"more than {MOST_CHANNELS:,} columns or channels, the most for a file")
 
 
 def kind_of(cell: str) -> Kind:

@@ -7,14 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bdstream.errors import InputError
-from bdstream.feeds.files.cells import Cells, Table, clean_name, folded, spread_out
+from bdstream.feeds.files.cells import Cells, Table, check_width, clean_name, folded, spread_out
 from bdstream.feeds.files.numbers import ABSENT, Floats, Marks, NumberReader, mark_shown
 from bdstream.feeds.files.report import Report, plural, quoted
 from bdstream.feeds.files.roles import Roles, influx_names, is_generic, may_be_names, pick
 from bdstream.feeds.files.timecolumn import time_cells
 from bdstream.feeds.files.times import TimeReader
-
-MOST_CHANNELS = 20_000
 
 # A series is its cells in the name columns, each with its column's name.
 Series = tuple[tuple[str, str], ...]
@@ -176,11 +174,7 @@ class Converter:
     ) -> tuple[int, Floats]:
         key = series, column
         if key not in self._channels:
-            if len(self._channels) == MOST_CHANNELS:
-                raise InputError(
-                    f"more than {MOST_CHANNELS:,} channels, the most that a file may hold: "
-                    "give --columns or --name-column"
-                )
+            check_width(len(self._channels) + 1)
             name = " ".join([*(cell for _, cell in series), column])
             self._channels[key] = len(self._channels), NumberReader(name, self._marks, self._report)
         number, reader = self._channels[key]

@@ -18,6 +18,7 @@ from bdstream.feeds.files.settings import DateOrder
 Span = tuple[int, int]
 Integers = NDArray[np.int64]
 
+_LONGEST = 90
 _SHAPE = str.maketrans("123456789\n", "000000000 ")
 _MONTH_NAMES = [
     "january januar jänner janvier januari enero gennaio janeiro",
@@ -93,7 +94,7 @@ class Moments(NamedTuple):
 
 
 def spelling_of(cell: str) -> Spelling | None:
-    return _spelling(cell.translate(_SHAPE))
+    return _spelling(cell[: _LONGEST + 1].translate(_SHAPE))
 
 
 def read_moments(cells: Sequence[str], order: DateOrder | None) -> Moments:
@@ -101,7 +102,7 @@ def read_moments(cells: Sequence[str], order: DateOrder | None) -> Moments:
     count = len(cells)
     moments = Moments(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
     for shape, rows in _by_shape(cells).items():
-        spelling = _spelling(shape)
+        spelling = spelling_of(shape)
         if spelling is None:
             continue
         text = "".join(cells if len(rows) == count else [cells[row] for row in rows])
@@ -118,7 +119,7 @@ def read_moments(cells: Sequence[str], order: DateOrder | None) -> Moments:
 def spellings_in(cells: Sequence[str]) -> list[Spelling]:
     """The spellings of a column, the most common first."""
     shapes = sorted(_by_shape(cells).items(), key=lambda item: -len(item[1]))
-    return [spelling for shape, _ in shapes if (spelling := _spelling(shape))]
+    return [spelling for shape, _ in shapes if (spelling := spelling_of(shape))]
 
 
 def _by_shape(cells: Sequence[str]) -> dict[str, Sequence[int]]:
@@ -135,7 +136,7 @@ def _by_shape(cells: Sequence[str]) -> dict[str, Sequence[int]]:
 
 @lru_cache(maxsize=4096)
 def _spelling(shape: str) -> Spelling | None:
-    if len(shape) > 90:
+    if len(shape) > _LONGEST:
         return None
     shape = re.sub(r"\s", " ", shape)
     # An interval stands for its start.

@@ -8,7 +8,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from bdstream.errors import InputError
-from bdstream.feeds.files.cells import VALUES, Kind, kind_of, names_a_time, usual_kind
+from bdstream.feeds.files.cells import VALUES, Kind, check_width, kind_of, names_a_time, usual_kind
 from bdstream.feeds.files.numbers import UNITS, is_missing
 from bdstream.feeds.files.settings import FileSettings
 
@@ -18,7 +18,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": 
 _STUDIED_LINES = 400
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(#(?![\w/]+[!?]|N/A| *[,;|\t])|```|//)")
-_RULE = re.compile(r"[-=+|:\s]*[-=]{3}[-=+|:\s]*")
+_RULE = re.compile(r"(?=.*?[-=]{3})[-=+|:\s]++")
 _PROCESSING = {"TS", "RN", "Smp", "Avg", "Min", "Max", "Tot", "Std", "Deg C", "degC", "Volts", "C"}
 
 
@@ -35,7 +35,7 @@ def split_line(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return line.split(None if separator == " " else separator) if separator else [line]
     try:
-        if separator == " ":
+        if separator == " " and len(line) < 100_000:
             words = shlex.shlex(line, posix=True)
             words.whitespace_split, words.quotes, words.commenters, words.escape = True, '"', "", ""
             return list(words)
@@ -65,6 +65,7 @@ def find_layout(lines: list[str], settings: FileSettings) -> Layout:
     rows = {number: row for number, row in rows.items() if "".join(row).strip()}
     if not rows:
         raise InputError("no rows")
+    check_width(max(map(len, rows.values())))
     kinds = _column_kinds(list(rows.values()))
     first = next((number for number, row in rows.items() if _is_data(row, kinds)), None)
     if first is None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from bdstream.errors import InputError
-from bdstream.feeds.files.cells import Cells, Table, clean_name
+from bdstream.feeds.files.cells import Cells, Table, check_width, clean_name
 from bdstream.feeds.files.layout import is_decoration
 from bdstream.feeds.files.report import Report, plural
 from bdstream.feeds.files.settings import FileFormat, FileSettings
@@ -74,6 +74,7 @@ def _gathered(records: Records, report: Report) -> Iterator[Cells]:
             report.count("damaged line", "skipped", 1, f"line {line}")
             continue
         names |= record
+        check_width(len(names))
         rows.append(record)
         lines.append(line)
         if len(rows) * len(names) >= _CELLS_AT_ONCE:

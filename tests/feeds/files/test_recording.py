@@ -110,9 +110,14 @@ def test_limits_are_named(read, monkeypatch):
             read(content, max_file_size=5000)
     with pytest.raises(InputError, match="line 2 is longer than 8,388,608 characters"):
         read(gzip.compress(b"a\n" + b"1" * 10**7))
-    monkeypatch.setattr("bdstream.feeds.files.converting.MOST_CHANNELS", 2)
-    with pytest.raises(InputError, match="more than 2 channels"):
-        read("a,b,c\n1,2,3\n")
+    monkeypatch.setattr("bdstream.feeds.files.cells.MOST_CHANNELS", 2)
+    for text in [
+        "a,b,c\n1,2,3\n",
+        '{"a": 1, "b": 2, "c": 3}',
+        "name,value\n" + "a,1\nb,2\nc,3\n" * 9,
+    ]:
+        with pytest.raises(InputError, match="more than 2 columns or channels"):
+            read(text)
 
 
 def test_memory_does_not_grow_with_an_unsorted_file(tmp_path, monkeypatch):
