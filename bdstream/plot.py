@@ -67,6 +67,8 @@ def save_plot(findings: Findings, path: Path) -> None:
 
 
 def draw(findings: Findings) -> Figure:
+    # A sensor's overflow value must not overflow the axes too.
+    findings = findings._replace(values=findings.values.clip(-1e150, 1e150))
     count = len(findings.channels)
     is_few = count <= MOST_CHARTS
     if count == 1:
@@ -125,7 +127,12 @@ def _draw_charts(figure: Figure | SubFigure, findings: Findings) -> None:
         chart.margins(x=0.003, y=0.12)
         chart.yaxis.set_major_locator(MaxNLocator(4))
     legend = charts[0].legend(
-        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, frameon=False, borderpad=0
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        frameon=False,
+        borderpad=0,
+        borderaxespad=0.3,
     )
     legend.set_in_layout(False)
 

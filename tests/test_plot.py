@@ -57,8 +57,8 @@ def test_a_long_signal_keeps_its_spikes():
 
 
 @pytest.mark.parametrize("channels", [2, 70])
-def test_one_row_with_a_missing_value_can_be_drawn(tmp_path, channels):
+def test_one_row_with_a_missing_and_a_huge_value_can_be_drawn(tmp_path, channels):
     found = findings(channels, rows=1, times=np.array([1.7e9]))
-    found.values[0, 0] = np.nan
+    found.values[0, :2] = np.nan, 1.7e308
     plot.save_plot(found, tmp_path / "picture.png")
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")

@@ -2,7 +2,6 @@
 
 import io
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -12,6 +11,8 @@ from bdstream.cli.terminal import say
 from bdstream.errors import InputError
 
 USERS_MISTAKE = 2
+# As a shell reports an end by SIGINT and by SIGPIPE.
+INTERRUPTED, PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -35,13 +36,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return USERS_MISTAKE
     except BrokenPipeError:
         _discard_output()
-        return 128 + signal.SIGPIPE
+        return PIPE_CLOSED
     except OSError as error:
         _discard_output()
         say(f"bdstream: {error}")
         return 1
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     return 0
 
 

@@ -75,15 +75,18 @@ class Analysis:
     def advice(self) -> list[str]:
         """How the file was read, then the settings that it seems to want."""
         lines = [how_read(self._path, self.recording)]
+        kinds = [self.settings.channel(name).kind for name in self.channels]
+        if {"counter", "signed_total"} & set(kinds):
+            lines[0] += f"; totals as rates per {'second' if self.recording.timed else 'row'}"
         if self._declared and self.stream not in self._declared:
             lines.append(
                 f"the config has settings for {listed(self._declared)}, "
                 f"but none for {self.stream!r}: choose one with --stream"
             )
         start = next(self.recording.blocks())
-        is_gauge = [self.settings.channel(name).kind == "gauge" for name in self.channels]
+        is_gauge = [kind == "gauge" for kind in kinds]
         gauges = list(compress(self.channels, is_gauge))
-        if rising := counter_advice(gauges, start.values[:, is_gauge]):
+        if rising := counter_advice(gauges, start.values[:, is_gauge].clip(-1e300, 1e300)):
             more = f"; so do {len(rising) - 1} more" * (len(rising) > 1)
             lines.append(f"{rising[0]} (--kind NAME=counter){more}")
         is_staggered = start.stated.mean() < 0.6 and not start.stated.all(axis=1).any()

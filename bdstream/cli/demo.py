@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from argparse import Namespace
+from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import count, islice
 from queue import SimpleQueue
@@ -67,7 +68,7 @@ class _Demo:
 
     def hear(self, stream: str, event: Event) -> None:
         """Only queue it: a terminal that is paused must not stall the daemon."""
-        if stream == STREAM and event.status == "confirmed":
+        if stream == STREAM and event.status in ("confirmed", "revised"):
             self._changes.put(event)
 
     def end(self) -> None:
@@ -99,9 +100,12 @@ class _Demo:
             f"A simulated house sends {self._speed:g} rows a second, in watts. Ctrl-C stops it.\n"
             "Its changes, as they are confirmed (times in UTC):\n"
         )
-        while True:
-            change = json_fields(self._changes.get())
-            self._print(f"{clock_time(change['time'])[11:]}  {in_words(change)}")
+        told: deque[tuple[str, tuple[str, ...]]] = deque(maxlen=100)
+        while event := self._changes.get():
+            if (event.id, event.channels) not in told:
+                told.append((event.id, event.channels))
+                change, mark = json_fields(event), " (revised)" * (event.status == "revised")
+                self._print(f"{clock_time(change['time'])[11:]}  {in_words(change)}{mark}")
 
     def _send_house(self, endpoint: str) -> None:
         with Sender(endpoint, STREAM) as sender:

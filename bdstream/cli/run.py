@@ -10,6 +10,6 @@ def run(arguments: Namespace) -> None:
     config = load_config(arguments.config)
     start_logging()
     # A mistake in the config is told before the slow imports.
-    from bdstream.daemon import service
+    from bdstream.daemon.service import run as run_daemon
 
-    service.run(config)
+    run_daemon(config)

@@ -118,8 +118,9 @@ def print_dependencies(dependencies: "Dependencies") -> None:
     if len(dependencies.channels) < 2 or not dependencies.changes:
         return
     pairs = [pair for pair in dependencies.pairs() if pair[2] >= 0.2]
+    pairs.sort(key=lambda pair: -_at_least(pair[2], dependencies.support(pair[0])))
     if pairs:
-        shown = f", the strongest {_MOST_PAIRS} of {len(pairs):,}" * (len(pairs) > _MOST_PAIRS)
+        shown = f", the surest {_MOST_PAIRS} of {len(pairs):,}" * (len(pairs) > _MOST_PAIRS)
         print(f"\nDependencies{shown}:\n")
         titles = {"when": "when this changes", "changes": "changes seen"}
         TablePrinter(["when", "so does", "probability", "changes"], titles).print(
@@ -144,6 +145,12 @@ def print_dependencies(dependencies: "Dependencies") -> None:
             }
             for found in seen[:_MOST_SETS]
         )
+
+
+def _at_least(chance: float, changes: float) -> float:
+    """Wilson's lower bound, at two deviations, by which 18 of 20 comes before 2 of 2."""
+    spread = 2 * math.sqrt(changes * chance * (1 - chance) + 1)
+    return (changes * chance + 2 - spread) / (changes + 4)
 
 
 def _channel(name: str, shift: Fields) -> str:

@@ -1,6 +1,7 @@
 """Standard error: messages, logs and progress. Users' text stays text."""
 
 import logging
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -48,7 +49,8 @@ def progress_bar(label: str, wanted: bool = True) -> Iterator[Callable[[int, int
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(label, total=None)
     timer = Timer(_PATIENCE, bar.start)
-    timer.start()
+    with _deaf_to_ctrl_c():
+        timer.start()
     try:
         yield lambda done, total: bar.update(task, completed=done, total=total)
     finally:
@@ -56,3 +58,16 @@ def progress_bar(label: str, wanted: bool = True) -> Iterator[Callable[[int, int
         timer.join()
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads started here stay deaf. One that took the signal would leave a read waiting."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import bdstream
-from bdstream.cli.tables import number
+from bdstream.cli.tables import number, print_dependencies
+from bdstream.dependencies import count_dependencies
+from bdstream.options import Options
 from bdstream.records import iso_time, json_fields
+from bdstream.stream.tracker import Tracker
 from tests.cli.conftest import START
 
 BOTH = pytest.mark.parametrize("name", ["detect", "backtest"])
@@ -67,9 +70,6 @@ def test_detect_prints_what_the_library_finds(command, house, house_file, flags,
     ("flags", "options"), [*OPTIONS, ("--window 64 --hop 8", {"window": 64, "hop": 8})]
 )
 def test_backtest_prints_the_streams_events(command, house, house_file, flags, options):
-    from bdstream.options import Options
-    from bdstream.stream.tracker import Tracker
-
     tracker = Tracker(house.channels, Options(**options), "house")
     events = tracker.push(house.values, START + 10.0 * np.arange(900)) + tracker.flush()
     lines = command("backtest", house_file, "--json", *flags.split()).out.splitlines()
@@ -150,6 +150,13 @@ def test_a_plot_holds_the_names_as_text(command, write_table, tmp_path, name):
     assert command(name, write_table(["$a_$", "<電>"], step()), "--plot", image).status == 0
     assert "$a_$  (1 change)" in image.read_text()
     assert "&lt;電&gt;" in image.read_text()
+
+
+def test_dependencies_with_more_changes_behind_them_come_first(capsys):
+    changes = [("a", "b")] * 2 + [("c", "d")] * 18 + [("c",), ("d",)] * 3
+    print_dependencies(count_dependencies("abcd", changes))
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[4:8]]
+    assert [(row[0], row[-1]) for row in rows] == [("c", "21"), ("d", "21"), ("a", "2"), ("b", "2")]
 
 
 def test_a_plot_without_matplotlib_says_what_to_install(command, house_file, monkeypatch):

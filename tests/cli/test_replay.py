@@ -122,6 +122,19 @@ def test_a_daemon_stores_what_backtest_foretells_and_events_lists_it(command, ho
     assert len(listed().out.splitlines()) == 1 + sum(len(event["channels"]) for event in stored)
 
 
+def test_a_daemon_takes_every_row_once(command, house_file, tmp_path):
+    coarse = [f"{START + row // 4},{row // 2}" for row in range(200)]
+    (tmp_path / "coarse.csv").write_text("\n".join(["time,a", *coarse]))
+    (tmp_path / "untimed.csv").write_text("a\n" + "1\n" * 200)
+    with Daemon(tmp_path) as daemon:
+        for name in ["house", "house", "coarse", "untimed"]:
+            assert command("replay", tmp_path / f"{name}.csv", "--to", daemon.input).status == 0
+        assert daemon.wait_for_samples("coarse", 200) == 200
+        assert daemon.wait_for_samples("untimed", 200) == 200
+        daemon.wait_for("rejected_total", 900)
+        assert daemon.wait_for_samples("house", 900) == 900
+
+
 def test_curve(command, house_file, tmp_path):
     for name in ("server", "me", "stranger"):
         command("keygen", tmp_path / name)
