@@ -17,6 +17,8 @@ from bdstream.records import Event
 log = logging.getLogger(__name__)
 
 _COMMIT_SECONDS = 0.2
+# An event is committed at once, unless commits would then take more than this share of the time.
+_COMMIT_SHARE, _LONGEST_DELAY_SECONDS = 0.1, 0.1
 _WAIT_SECONDS = 0.05
 _RETRY_SECONDS = 0.5
 # Snapshots get this much of each commit's time, so that many of them delay no event.
@@ -38,7 +40,7 @@ class Loop:
         self._intake, self._streams, self._store = intake, streams, store
         self._counters, self._health, self._announce = counters, health, announce
         self._events: list[tuple[str, Event]] = []
-        self._next_commit = 0.0
+        self._next_commit = self._soonest_commit = 0.0
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -53,14 +55,14 @@ class Loop:
         self._finish()
 
     def _turn(self) -> None:
-        batches = self._intake.take(_WAIT_SECONDS)
+        batches = self._intake.take(_WAIT_SECONDS / 10 if self._events else _WAIT_SECONDS)
         now = time.time()
         self._events += self._streams.push(batches, now)
         is_due = time.monotonic() >= self._next_commit
         if is_due:
             self._intake.maintain()
             self._events += self._streams.tick(now, self._intake.backlog)
-        if is_due or self._events:
+        if is_due or (self._events and time.monotonic() >= self._soonest_commit):
             self._commit(self._store.due() if is_due else (), show_all=is_due)
 
     def _finish(self) -> None:
@@ -89,6 +91,7 @@ class Loop:
         # A snapshot is much larger than the journal that it replaces: not on a full disk.
         is_full = self._health.storage_problem is not None
         checkpoint = self._streams.checkpoint(() if is_full else due, seconds)
+        began = time.monotonic()
         try:
             self._store.commit(self._events, *checkpoint, self._counters.rejected())
         except StorageError as error:
@@ -96,6 +99,8 @@ class Loop:
             message = "cannot write the store (is the disk full?), so input waits: %s"
             limited(log, "storage", message, error, level=logging.ERROR)
             return
+        ended = time.monotonic()
+        self._soonest_commit = ended + min((ended - began) / _COMMIT_SHARE, _LONGEST_DELAY_SECONDS)
         if is_full:
             self._health.storage_problem = None
             limited(log, "recovered", "the store can be written again", level=logging.INFO)

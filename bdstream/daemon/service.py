@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 # The loop gives up the GIL for every message and kernel. At Python's usual 5 ms, getting it back
 # each time from a scrape would all but stop the loop.
 _SWITCH_SECONDS = 0.0005
+# One portion of readings makes thousands of objects, none of which is in a cycle.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Addresses(NamedTuple):
@@ -76,10 +78,7 @@ def run(
                 if on_event is not None:
                     on_event(stream, event)
 
-        # What is loaded by now stays, so the collector need not walk through it ever again.
-        gc.freeze()
-        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_SECONDS)
+        enter(_tuned_interpreter())
         health.not_ready = None
         inputs = ", ".join(source.name for source in intake.sources)
         log.info("bdstream %s is ready on %s, reading from %s", __version__, server.url, inputs)
@@ -88,6 +87,20 @@ def run(
             on_ready(Addresses(server.url, endpoints, [p.name for p in publishers]))
         Loop(intake, streams, store, counters, health, announce).run(stop)
     log.info("stopped, with everything saved")
+
+
+@contextmanager
+def _tuned_interpreter() -> Iterator[None]:
+    switch_seconds, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # What is loaded by now stays, so the collector need not walk through it ever again.
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+        sys.setswitchinterval(switch_seconds)
 
 
 @contextmanager

@@ -123,8 +123,9 @@ def running(cores=None):
             yield daemon
         finally:
             daemon.sender.close()
-            daemon.process.kill()
-            daemon.process.wait()
+            if daemon.process.poll() is None:
+                daemon.process.kill()
+                daemon.process.wait()
 
 
 _BARE_LOOP = """
