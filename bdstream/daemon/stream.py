@@ -105,8 +105,10 @@ class Stream:
         )
         return Snapshot(self.name, self.last_sample, _encode(state))
 
-    def view(self) -> StreamView:
+    def view(self, before: StreamView | None = None) -> StreamView:
+        """Given an earlier view, it keeps that one's channel statuses, which are the dear part."""
         tracker = self.pipeline.tracker
+        kept = before.channels if before and len(before.channels) == len(tracker.channels) else None
         with self._lock:
             return StreamView(
                 name=self.name,
@@ -115,7 +117,7 @@ class Stream:
                 samples=tracker.samples,
                 lost_messages=self.pipeline.lost,
                 failures=self.failures,
-                channels=tracker.status(),
+                channels=kept or tracker.status(),
                 stale=frozenset(self.pipeline.stale),
                 tallies=dict(self._tally.channels),
                 dependencies=tracker.dependencies,

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _PARALLEL_READINGS = 200
 _SET_ASIDE_SECONDS = 10.0
 _EVICTED_AT_ONCE = 50
+_LEVELS_SECONDS = 0.01
 
 _Job = tuple[Stream, list[Reading], float, int]
 
@@ -49,6 +50,7 @@ class StreamTable:
         self._memory = Memory(config.limits)
         self._unsaved: set[str] = set()
         self._unshown: set[str] = set()
+        self._behind: dict[str, None] = {}  # Those whose levels are old, the oldest first.
         self._leaving: set[str] = set()
         self._set_aside: dict[str, float] = {}
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -131,18 +133,31 @@ class StreamTable:
         self._leaving.clear()
 
     def show(self, names: Collection[str] | None) -> None:
-        """Bring the views of these streams, or of all, up to date."""
-        for name in list(self._unshown if names is None else self._unshown.intersection(names)):
-            self._unshown.discard(name)
-            try:
-                self._views[name] = self._active[name].view()
-            except Exception as error:
-                self._report(name, error)
+        """Bring the views of these streams, or of all, up to date.
+
+        Counts always are. Levels cost as much as detection, so many busy streams take turns.
+        """
+        changed = set(self._unshown) if names is None else self._unshown.intersection(names)
+        self._unshown -= changed
+        self._behind |= dict.fromkeys(changed)
+        deadline = time.monotonic() + (_LEVELS_SECONDS if changed else 5 * _LEVELS_SECONDS)
+        for name in list(self._behind if names is None else changed):
+            if time.monotonic() < deadline:
+                del self._behind[name]
+                self._show(name, None)
+            elif name in changed:
+                self._show(name, self._views[name])
         self._counters.streams, self._counters.memory = len(self._views), self._memory.used
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown()
+
+    def _show(self, name: str, before: StreamView | None) -> None:
+        try:
+            self._views[name] = self._active[name].view(before)
+        except Exception as error:
+            self._report(name, error)
 
     def _admit(self, name: str, count: int) -> Stream | None:
         limits, reject = self._limits, self._counters.reject
@@ -183,6 +198,7 @@ class StreamTable:
     def _evict(self, name: str) -> None:
         self._views[name] = StreamView(name, self._active.pop(name).last_sample)
         self._memory.release(name)
+        self._behind.pop(name, None)
         for names in self._unsaved, self._unshown, self._leaving:
             names.discard(name)
 

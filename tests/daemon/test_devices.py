@@ -66,7 +66,8 @@ def test_their_changes_are_joined_and_their_dependency_is_learned(tmp_path):
     ):
         daemon.wait_for("input_connected")
         publish(broker, [message for _, message in timed], qos=0)
-        assert daemon.wait_for_samples("house", SECONDS // 10) <= SECONDS // 10 + 1
+        # The last periods stay open for a while, in case a device has more to say.
+        assert daemon.wait_for_samples("house", SECONDS // 10 - 3) <= SECONDS // 10 + 1
         assert daemon.metric("streams") == 1 and daemon.metric("rejected_total") == 0
 
         switches = range(SPELL // 2, SECONDS, SPELL // 2)
