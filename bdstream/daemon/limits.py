@@ -9,7 +9,7 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     message_bytes: int = 8 << 20
     nesting: int = 32
     name_length: int = 256
-    streams: int = 50_000
+    streams: int = 10_000
     channels: int = 1024
     memory_bytes: int = 2 << 30
     queued_readings: int = 100_000

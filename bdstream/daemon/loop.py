@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from bdstream.daemon.counters import Counters
 from bdstream.daemon.health import Health
-from bdstream.daemon.intake import Intake
+from bdstream.daemon.intake import Batches, Intake
 from bdstream.daemon.logs import limited
 from bdstream.daemon.store import StorageError, Store
 from bdstream.daemon.streams import StreamTable
@@ -21,6 +21,7 @@ _COMMIT_SECONDS = 0.2
 _COMMIT_SHARE, _LONGEST_DELAY_SECONDS = 0.1, 0.1
 _WAIT_SECONDS = 0.05
 _RETRY_SECONDS = 0.5
+_STREAMS_AT_ONCE = 64
 # Snapshots get this much of each commit's time, so that many of them delay no event.
 _SNAPSHOT_SECONDS = 0.02
 
@@ -55,21 +56,28 @@ class Loop:
         self._finish()
 
     def _turn(self) -> None:
-        batches = self._intake.take(_WAIT_SECONDS / 10 if self._events else _WAIT_SECONDS)
-        now = time.time()
-        self._events += self._streams.push(batches, now)
-        is_due = time.monotonic() >= self._next_commit
-        if is_due:
+        self._detect(self._intake.take(_WAIT_SECONDS / 10 if self._events else _WAIT_SECONDS))
+        if time.monotonic() >= self._next_commit:
             self._intake.maintain()
-            self._events += self._streams.tick(now, self._intake.backlog)
-        if is_due or (self._events and time.monotonic() >= self._soonest_commit):
-            self._commit(self._store.due() if is_due else (), show_all=is_due)
+            self._events += self._streams.tick(time.time(), self._intake.backlog)
+            self._commit(self._store.due())
+        elif self._events and time.monotonic() >= self._soonest_commit:
+            self._commit((), show_all=False)
+
+    def _detect(self, batches: Batches) -> None:
+        """Thousands of streams take seconds when they are new, so commits go on in between."""
+        listed = list(batches.items())
+        for start in range(0, len(listed), _STREAMS_AT_ONCE):
+            if start and time.monotonic() >= self._next_commit:
+                self._commit(())
+            self._health.beat()
+            part = dict(listed[start : start + _STREAMS_AT_ONCE])
+            self._events += self._streams.push(part, time.time())
 
     def _finish(self) -> None:
         """Take in all that has been received, and leave a snapshot of every stream."""
         for batches in self._intake.drain():
-            self._health.beat()
-            self._events += self._streams.push(batches, time.time())
+            self._detect(batches)
             if self._events:
                 self._commit((), show_all=False)
         # The journal is safe first, in case whoever stops us loses patience.
