@@ -94,6 +94,12 @@ class Stream:
             self._apply(call)
         self._replaying = False
 
+    @property
+    def prefers_snapshot(self) -> bool:
+        """Under a flood, what is new since the last commit is larger than the whole state."""
+        readings = sum(len(call.readings) for call in self.unsaved)
+        return self.needs_snapshot or readings > 2 * self.settings.options.window
+
     def journal_entry(self) -> bytes:
         return _encode(self.unsaved)
 

@@ -113,7 +113,7 @@ class StreamTable:
         for name in due:
             if name in self._active and (not snapshots or time.monotonic() < deadline):
                 self._snapshot(name, snapshots)
-        needed = {name for name in self._unsaved if self._active[name].needs_snapshot}
+        needed = {name for name in self._unsaved if self._active[name].prefers_snapshot}
         for name in (needed | self._leaving) - snapshots.keys():
             self._snapshot(name, snapshots)
         journal = [
