@@ -26,7 +26,7 @@ class _Tidy(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     """bdstream's own message when nothing in it is odd, which msgspec checks as it parses."""
 
     stream: str
-    values: Annotated[dict[str, float], msgspec.Meta(min_length=1)]
+    values: Annotated[Values, msgspec.Meta(min_length=1)]
     time: float | None = None
     seq: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)] | None = None
 
@@ -72,9 +72,14 @@ class Decoder:
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
             return []
         good, latest, readings = self._good_names, arrival + DAY, []
-        for message in decoded if type(decoded) is list else (decoded,):
+        nulls = b"null" in payload
+        for message in decoded if isinstance(decoded, list) else (decoded,):
             stream, time, values = message.stream, message.time, message.values
-            if stream not in good or not good.issuperset(values):
+            if (
+                stream not in good
+                or not good.issuperset(values)
+                or (nulls and None in values.values())
+            ):
                 return []
             if time is None:
                 readings.append(Reading(stream, arrival, values, message.seq, False))

@@ -30,7 +30,7 @@ class _Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     pass
 
 
-class Route(_Table, kw_only=True):
+class Route(_Table, frozen=True, kw_only=True):
     """Where the messages of some topics go. In a name, {1} is what the first wildcard matched."""
 
     topic: str = "#"
@@ -57,7 +57,7 @@ class Route(_Table, kw_only=True):
                     raise InputError(f"{name!r}: topic {self.topic!r} has no wildcard {key}")
 
 
-class Feed(_Table, kw_only=True):
+class Feed(_Table, frozen=True, kw_only=True):
     """How one input's messages are read."""
 
     format: Format = "json"
@@ -71,7 +71,7 @@ class Feed(_Table, kw_only=True):
             raise InputError('a map\'s time is for format = "nested"')
 
 
-class ChannelSettings(_Table, kw_only=True):
+class ChannelSettings(_Table, frozen=True, kw_only=True):
     kind: Kind = "gauge"
     scale: float = 1.0
     on_change: bool = False
@@ -81,7 +81,7 @@ class ChannelSettings(_Table, kw_only=True):
             raise InputError(f"scale must be a number other than 0, not {self.scale!r}")
 
 
-class StreamSettings(_Table, kw_only=True):
+class StreamSettings(_Table, frozen=True, kw_only=True):
     """A stream's settings, with durations in seconds. Channel "*" stands for all not named."""
 
     options: Options = Options()
