@@ -17,7 +17,6 @@ from typing import Any
 from msgspec.structs import replace
 
 from bdstream.cli.sender import Sender
-from bdstream.cli.tables import clock_time, in_words
 from bdstream.cli.terminal import say, start_logging
 from bdstream.compiling import compile_kernels
 from bdstream.daemon import service
@@ -26,6 +25,7 @@ from bdstream.daemon.transports import ZeroMQInput
 from bdstream.errors import InputError
 from bdstream.records import Event, json_fields
 from bdstream.simulate import simulate_house
+from bdstream.wording import clock_time, in_words
 
 STREAM = "house"
 # The house has been running for a while, so that there is something to see at once.

@@ -4,16 +4,14 @@ import json
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING, Any
 
 from bdstream.cli.terminal import printable
+from bdstream.wording import Fields, channel_label, clock_time, number
 
 if TYPE_CHECKING:
     from bdstream.dependencies import Dependencies
-
-# A change or an event, as the fields of its JSON.
-Fields = Mapping[str, Any]
 
 _MOST_PAIRS, _MOST_SETS, _MOST_NAMES = 15, 8, 6
 _FLUSH_LEFT = ("time", "stream", "channel", "status", "when", "so does", "channels")
@@ -23,40 +21,11 @@ def print_json(document: Any) -> None:
     print(json.dumps(_finite(document), allow_nan=False))
 
 
-def number(value: float, beside: float = 0.0, signed: bool = False) -> str:
-    """A value with enough digits to show a difference of `beside`."""
-    sign = "+" if signed else ""
-    if not value or not math.isfinite(value):
-        return f"{value + 0.0:g}"
-    if not 1e-4 <= abs(value) < 1e15:
-        return f"{value:{sign}.3g}"
-    scale = min(abs(value), abs(beside) or math.inf)
-    decimals = min(max(0, 2 - math.floor(math.log10(scale))), 12)
-    text = f"{value:{sign},.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def clock_time(iso: str | None, zone: tzinfo = UTC, has_fractions: bool = False) -> str:
-    if iso is None:
-        return ""
-    moment = datetime.fromisoformat(iso).astimezone(zone).replace(tzinfo=None)
-    return moment.isoformat(" ", "milliseconds" if has_fractions else "seconds")
-
-
-def in_words(change: Fields) -> str:
-    """As in "mains +2,010 and kettle +1,990"."""
-    parts = [
-        f"{_channel(name, shift)} {number(shift['after'] - shift['before'], signed=True)}"
-        for name, shift in change["shifts"].items()
-    ]
-    return printable(" and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])))
-
-
 def change_rows(change: Fields, zone: tzinfo, has_fractions: bool) -> list[dict[str, str]]:
     """A row for each channel of a change; the first also says when and how surely."""
     rows = [
         {
-            "channel": _channel(name, shift),
+            "channel": channel_label(name, shift),
             "before": number(shift["before"], size),
             "after": number(shift["after"], size),
             "shift": number(size, signed=True),
@@ -151,10 +120,6 @@ def _at_least(chance: float, changes: float) -> float:
     """Wilson's lower bound, at two deviations, by which 18 of 20 comes before 2 of 2."""
     spread = 2 * math.sqrt(changes * chance * (1 - chance) + 1)
     return (changes * chance + 2 - spread) / (changes + 4)
-
-
-def _channel(name: str, shift: Fields) -> str:
-    return name if shift["kind"] == "level" else f"{name} ({shift['kind']})"
 
 
 def _joined(names: Sequence[str]) -> str:

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import bdstream
-from bdstream.cli.tables import number, print_dependencies
+from bdstream.cli.tables import print_dependencies
 from bdstream.dependencies import count_dependencies
 from bdstream.options import Options
 from bdstream.records import iso_time, json_fields
 from bdstream.stream.tracker import Tracker
+from bdstream.wording import number
 from tests.cli.conftest import START
 
 BOTH = pytest.mark.parametrize("name", ["detect", "backtest"])
