@@ -35,9 +35,9 @@ def _query(
     stream, since, limit, after = (given.get(name) or None for name in _PARAMETERS)
     if stream is not None and any("\ud800" <= letter <= "\udfff" for letter in stream):
         raise InputError("stream must be UTF-8 text")
-    if limit is not None and not (_is_whole(limit) and int(limit) > 0):
+    if limit is not None and not (is_whole(limit) and int(limit) > 0):
         raise InputError(f"limit must be a whole number from 1, not {limit!r}")
-    if after is not None and not _is_whole(after):
+    if after is not None and not is_whole(after):
         raise InputError(f"after must be the cursor of an earlier answer, not {after!r}")
     return (
         stream,
@@ -47,7 +47,7 @@ def _query(
     )
 
 
-def _is_whole(text: str) -> bool:
+def is_whole(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) <= 18
 
 

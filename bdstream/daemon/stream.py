@@ -1,6 +1,5 @@
 """One stream in memory: its pipeline, its counts, and the journal of what it was given."""
 
-import threading
 import zlib
 from collections.abc import Sequence
 
@@ -16,6 +15,7 @@ from bdstream.pipeline import Pipeline
 from bdstream.records import Event
 
 _FORMAT = 1
+_INSPECTED_ROWS, _INSPECTED_VALUES = 2048, 1 << 18
 
 
 class _Call(msgspec.Struct, array_like=True, gc=False):
@@ -43,7 +43,7 @@ _decode_calls = msgspec.msgpack.Decoder(list[_Call]).decode
 
 
 class Stream:
-    """Driven by one thread at a time. Others may only `inspect` it."""
+    """Driven by one thread at a time."""
 
     def __init__(self, name: str, settings: StreamSettings, reject: Reject) -> None:
         self.name, self.settings = name, settings
@@ -54,7 +54,6 @@ class Stream:
         self.unsaved: list[_Call] = []
         self._reject, self._replaying = reject, False
         self._tally = Tally()
-        self._lock = threading.Lock()
         self.pipeline = Pipeline(name, settings, self._count_rejected)
 
     @classmethod
@@ -82,8 +81,7 @@ class Stream:
     def take(self, readings: list[Reading], now: float, most_channels: int) -> list[Event]:
         """Take readings, or with none let time pass. A call that fails is not journaled."""
         call = _Call(now, readings, most_channels)
-        with self._lock:
-            events = self._apply(call)
+        events = self._apply(call)
         self.unsaved.append(call)
         return events
 
@@ -104,8 +102,7 @@ class Stream:
         return _encode(self.unsaved)
 
     def snapshot(self) -> Snapshot:
-        with self._lock:
-            pipeline = zlib.compress(self.pipeline.snapshot(), 1)
+        pipeline = zlib.compress(self.pipeline.snapshot(), 1)
         state = _State(
             _FORMAT, self.settings, pipeline, self._tally, self.last_sample, self.failures
         )
@@ -115,34 +112,33 @@ class Stream:
         """Given an earlier view, it keeps that one's channel statuses, which are the dear part."""
         tracker = self.pipeline.tracker
         kept = before.channels if before and len(before.channels) == len(tracker.channels) else None
-        with self._lock:
-            return StreamView(
-                name=self.name,
-                last_sample=self.last_sample,
-                idle=False,
-                samples=tracker.samples,
-                lost_messages=self.pipeline.lost,
-                failures=self.failures,
-                channels=kept or tracker.status(),
-                stale=frozenset(self.pipeline.stale),
-                tallies=dict(self._tally.channels),
-                dependencies=tracker.dependencies,
-            )
+        return StreamView(
+            name=self.name,
+            last_sample=self.last_sample,
+            idle=False,
+            samples=tracker.samples,
+            lost_messages=self.pipeline.lost,
+            failures=self.failures,
+            channels=kept or tracker.status(),
+            stale=frozenset(self.pipeline.stale),
+            tallies=dict(self._tally.channels),
+            dependencies=tracker.dependencies,
+        )
 
     def inspect(self) -> Inspection:
-        with self._lock:
-            tracker = self.pipeline.tracker
-            first_index, times, values = tracker.recent()
-            return Inspection(
-                tracker.channels,
-                first_index,
-                times,
-                values,
-                status=tracker.status(),
-                open_events=tracker.open_events(),
-                dependencies=tracker.dependencies,
-                stale=frozenset(self.pipeline.stale),
-            )
+        tracker = self.pipeline.tracker
+        _, times, values = tracker.recent()
+        kept = min(_INSPECTED_ROWS, _INSPECTED_VALUES // max(1, len(tracker.channels)) + 1)
+        times, values = times[-kept:].copy(), values[-kept:].copy()
+        return Inspection(
+            first_index=tracker.samples - len(times),
+            times=times,
+            values=values,
+            channels=tracker.status(),
+            watch={name: tracker.options.watch_of(name) for name in tracker.channels},
+            provisional=[event for event in tracker.open_events() if event.status == "provisional"],
+            dependencies=tracker.dependencies,
+        )
 
     def _apply(self, call: _Call) -> list[Event]:
         if call.readings:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from bdstream.daemon.config import Config
 from bdstream.daemon.counters import Counters
+from bdstream.daemon.inspections import Inspections
 from bdstream.daemon.logs import limited
 from bdstream.daemon.memory import Memory
 from bdstream.daemon.store import Saved, Snapshot
@@ -47,6 +48,7 @@ class StreamTable:
         self._counters, self._load = counters, load
         self._active: dict[str, Stream] = {}
         self._views: dict[str, StreamView] = {}
+        self._inspections = Inspections()
         self._memory = Memory(config.limits)
         self._unsaved: set[str] = set()
         self._unshown: set[str] = set()
@@ -60,8 +62,8 @@ class StreamTable:
         return self._views.copy()
 
     def inspect(self, name: str) -> Inspection | None:
-        stream = self._active.get(name)
-        return None if stream is None else stream.inspect()
+        """A recent copy of a stream's window. The first call only orders it."""
+        return self._inspections.get(name)
 
     def resume(self, last_samples: Mapping[str, float], journaled: Container[str]) -> None:
         """Bring back the stored streams. Those that are idle stay on disk."""
@@ -147,6 +149,8 @@ class StreamTable:
                 self._show(name, None)
             elif name in changed:
                 self._show(name, self._views[name])
+        if names is None:
+            self._inspections.refresh(self._inspect)
         self._counters.streams, self._counters.memory = len(self._views), self._memory.used
 
     def close(self) -> None:
@@ -158,6 +162,13 @@ class StreamTable:
             self._views[name] = self._active[name].view(before)
         except Exception as error:
             self._report(name, error)
+
+    def _inspect(self, name: str) -> Inspection | None:
+        try:
+            return self._active[name].inspect() if name in self._active else None
+        except Exception as error:
+            self._report(name, error)
+            return None
 
     def _admit(self, name: str, count: int) -> Stream | None:
         limits, reject = self._limits, self._counters.reject

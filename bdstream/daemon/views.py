@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bdstream.daemon.tally import ChannelTally
-from bdstream.records import Event
+from bdstream.records import Event, Watch
 
 if TYPE_CHECKING:
     from bdstream.dependencies import Dependencies
@@ -32,13 +32,12 @@ class StreamView:
 
 @dataclass(frozen=True, slots=True)
 class Inspection:
-    """A stream's window and all that is known about it, at one moment."""
+    """A stream's newest rows, with a column for each of `channels`, and what is known of them."""
 
-    channels: tuple[str, ...]
     first_index: int
     times: np.ndarray
     values: np.ndarray
-    status: "Mapping[str, ChannelStatus]"
-    open_events: list[Event]
+    channels: "Mapping[str, ChannelStatus]"
+    watch: Mapping[str, Watch]
+    provisional: list[Event]
     dependencies: "Dependencies"
-    stale: frozenset[str]
