@@ -1,7 +1,11 @@
 """Markdown tables, printed and written into a docs page between its marker comments."""
 
+import argparse
 import re
+import time
 from pathlib import Path
+
+import numpy as np
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -24,3 +28,17 @@ def publish(page, name, text):
     if places != 1:
         raise ValueError(f"{page} must hold {opening} and {closing} once")
     page.write_text(written)
+
+
+def run(name, description, page, parts):
+    """A benchmark's command. Each of `parts` takes a generator, and yields (marker, text)."""
+    parser = argparse.ArgumentParser(prog=f"python -m benchmarks.{name}", description=description)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--seed", type=int, help="other data, printed and not written to the docs")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    for part in args.parts or parts:
+        for marker, text in parts[part](np.random.default_rng(args.seed or 0)):
+            publish(DOCS / page if args.seed is None else None, marker, text)
+    print(f"\nCPU time: {time.process_time():.0f} s.")

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks import recordings, signals
 from benchmarks.paper import figures, rivals
-from benchmarks.paper.study import TOLERANCES, detect, places
+from benchmarks.paper.study import TOLERANCES, detect
 from benchmarks.recordings import HOUSE
-from benchmarks.scoring import Tally, merged, plateau_edges
+from benchmarks.scoring import Tally, merged, places, plateau_edges
 
 DAYS = 4
 SHOWN_MINUTES = (850, 1750)

@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks import signals
 from benchmarks.paper import figures, rivals
-from benchmarks.paper.study import TOLERANCES, detect, places
-from benchmarks.scoring import Tally, pairs
+from benchmarks.paper.study import TOLERANCES, detect
+from benchmarks.scoring import Tally, pairs, places
 
 SNRS = (-5, -2.5, 0, 2.5, 5, 10)
 TABLED_SNRS = (0, 5)

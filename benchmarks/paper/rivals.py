@@ -7,6 +7,8 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 MEAN_SPREAD = 3.0  # the Bernoulli-Gaussian prior's spread of segment means, in noise deviations
+# A change at every site fits white noise as well as none does, and the prior favours both alike.
+DENSEST = 0.1  # so at most this share of the sites may change
 
 
 def fused_lasso(values, penalty, smallest=1e-10):
@@ -87,7 +89,8 @@ def _gibbs(sums, squares, sweeps, rng):
             log_odds = math.log((count + 0.5) / (rows - count - 2.5))
             log_odds += whole_price - left_price - right_price
             log_odds -= rows / 2 * math.log1p(-explained / squares)
-            now = changes[site] = rng.random() < 1 / (1 + math.exp(-log_odds))
+            chance = 1 / (1 + math.exp(-log_odds)) if count < DENSEST * rows else 0.0
+            now = changes[site] = rng.random() < chance
             count, squares = count + now, squares - now * explained
             score += (int(now) - int(was)) * log_odds
             start = site if now else start

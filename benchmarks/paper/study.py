@@ -42,11 +42,3 @@ def detect(data, sampler, **options):
     return bdstream.detect(
         data, sampler=sampler, **{"noise": "independent", "alpha": ALPHA, **options}
     )
-
-
-def places(result):
-    """Each channel's change indices."""
-    return [
-        [change.index for change in result.changes if name in change.channels]
-        for name in result.dependencies.channels
-    ]

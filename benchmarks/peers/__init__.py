@@ -1,0 +1,1 @@
+"""bdstream beside other libraries, on the same data."""
