@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
+from bdstream.daemon.access import Broker
+from bdstream.daemon.delivery.settings import GrafanaOutput, MqttOutput, WebhookOutput, by_name
 from bdstream.daemon.limits import Limits
 from bdstream.daemon.tables import check_keys, convert, keys_of, section, within
 from bdstream.daemon.transports import Http, MqttInput, ZeroMQ, ZeroMQInput, ZeroMQOutput
@@ -22,7 +24,12 @@ DEFAULT_OUTPUT = "tcp://127.0.0.1:29466"
 _LARGEST_FILE = 16 << 20
 _SECTIONS = ("http", "state", "limits", "input", "output", "detector", "streams", "timezone")
 _INPUTS: dict[str, Any] = {"zeromq": ZeroMQInput, "mqtt": MqttInput}
-_OUTPUTS: dict[str, Any] = {"zeromq": ZeroMQOutput}
+_OUTPUTS: dict[str, Any] = {
+    "zeromq": ZeroMQOutput,
+    "webhook": WebhookOutput,
+    "mqtt": MqttOutput,
+    "grafana": GrafanaOutput,
+}
 
 
 class State(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -118,6 +125,8 @@ def parse_config(table: dict[str, Any]) -> Config:
         zone=_zone(timezone),
     )
     _check_binds(config)
+    _check_client_ids(config)
+    by_name(config.output)
     return config
 
 
@@ -154,6 +163,15 @@ def _check_binds(config: Config) -> None:
     for bind in binds:
         if binds.count(bind) > 1 and not bind.endswith((":*", ":0")):
             raise InputError(f"two sockets would listen on {bind}")
+
+
+def _check_client_ids(config: Config) -> None:
+    """Two clients with one id would keep throwing each other off the broker."""
+    brokers = [part for part in (*config.input, *config.output) if isinstance(part, Broker)]
+    clients = [(broker.address, broker.client_id) for broker in brokers if broker.client_id]
+    for client in clients:
+        if clients.count(client) > 1:
+            raise InputError(f"two connections to one broker have the client_id {client[1]!r}")
 
 
 def _zone(name: str | None) -> tzinfo:

@@ -5,21 +5,14 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from bdstream.daemon.database import FILE_NAME, reading
+from bdstream.daemon.delivery.courier import Entry
 from bdstream.errors import InputError
 
 _PAGE = 500
 _FOLLOW_SECONDS = 0.2
-
-
-class StoredEvent(NamedTuple):
-    sequence: int
-    stream: str
-    id: str
-    revision: int
-    json: bytes
 
 
 class EventLog:
@@ -30,14 +23,14 @@ class EventLog:
         # The store writes these with its next commit, and so stays the only writer.
         self.cursors: dict[str, int] = {}
 
-    def after(self, sequence: int, limit: int) -> list[StoredEvent]:
+    def after(self, sequence: int, limit: int) -> list[Entry]:
         with reading(self._path) as connection:
             rows = connection.execute(
-                "SELECT sequence, stream, id, revision, CAST(json AS BLOB) FROM events "
+                "SELECT sequence, stored, CAST(json AS BLOB) FROM events "
                 "WHERE sequence > ? ORDER BY sequence LIMIT ?",
                 (sequence, limit),
             )
-            return [StoredEvent(*row) for row in rows]
+            return [Entry(*row) for row in rows]
 
     def last_sequence(self) -> int:
         with reading(self._path) as connection:

@@ -10,8 +10,10 @@ import zmq
 from bdstream.daemon.backlog import Backlog
 from bdstream.daemon.config import Config
 from bdstream.daemon.counters import Counters
+from bdstream.daemon.delivery.settings import MqttOutput
 from bdstream.daemon.logs import limited
 from bdstream.daemon.messages import Message, Source
+from bdstream.daemon.mqtt import MqttSource
 from bdstream.daemon.transports import MqttInput
 from bdstream.daemon.zeromq import Sockets, ZeroMQSource
 from bdstream.feeds.decoding import Decoder
@@ -48,12 +50,11 @@ class Intake:
     def _open(self, config: Config, sockets: Sockets) -> None:
         limits, counters = self._limits, self._counters
         attempts = []
+        own = tuple(output.prefix for output in config.output if isinstance(output, MqttOutput))
         for transport, feed in zip(config.input, config.feeds, strict=True):
             source: Source
             if isinstance(transport, MqttInput):
-                from bdstream.daemon.mqtt import MqttSource
-
-                source = subscriber = MqttSource(transport, limits.message_bytes, counters)
+                source = subscriber = MqttSource(transport, limits.message_bytes, counters, own)
                 attempts.append(subscriber.tried)
             else:
                 source = ZeroMQSource(transport, sockets, limits.message_bytes, counters)

@@ -46,12 +46,12 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         counters = self._counters
-        yield _family("build_info", "The version.", "version", {__version__: 1})
-        yield _family(
+        yield family("build_info", "The version.", "version", {__version__: 1})
+        yield family(
             "rejected_total", "Messages or values not used.", "reason", counters.rejected()
         )
-        yield _family("messages_total", "Messages received.", "input", dict(counters.messages))
-        yield _family(
+        yield family("messages_total", "Messages received.", "input", dict(counters.messages))
+        yield family(
             "input_connected",
             "1 while an input that connects has its connection.",
             "input",
@@ -75,7 +75,7 @@ class Metrics:
             yield GaugeMetricFamily(f"bdstream_{name}", meaning, value=value)
 
 
-def _family(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+def family(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"bdstream_{name}", meaning, labels=[label])
     for key, value in values.items():

@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -27,21 +28,27 @@ _WAITING_BYTES = 64 << 20
 _BYTES_AROUND_A_MESSAGE = 200
 
 
-def mqtt_client(broker: Broker) -> Client:
-    """A client that connects, and keeps connecting, once its loop is started.
+def client_maker(broker: Broker) -> Callable[[], Client]:
+    """Read the secrets now, for clients that connect once their loop is started.
 
-    With a `client_id` its session lasts, so the broker keeps messages while it is away.
+    With a `client_id` the session lasts, so the broker keeps messages while a client is away.
     """
-    client = Client(
-        CallbackAPIVersion.VERSION2, broker.client_id or "", clean_session=not broker.client_id
-    )
-    if broker.username is not None:
-        client.username_pw_set(broker.username, broker.password.read() if broker.password else None)
-    if broker.uses_tls:
-        client.tls_set_context(client_tls(broker.ca, broker.certificate, broker.key))
-    client.reconnect_delay_set(1, _LONGEST_BACK_OFF_SECONDS)
-    client.connect_async(*broker.address, keepalive=_KEEPALIVE_SECONDS)
-    return client
+    password = broker.password.read() if broker.password else None
+    tls = client_tls(broker.ca, broker.certificate, broker.key) if broker.uses_tls else None
+
+    def new_client() -> Client:
+        client = Client(
+            CallbackAPIVersion.VERSION2, broker.client_id or "", clean_session=not broker.client_id
+        )
+        if broker.username is not None:
+            client.username_pw_set(broker.username, password)
+        if tls is not None:
+            client.tls_set_context(tls)
+        client.reconnect_delay_set(1, _LONGEST_BACK_OFF_SECONDS)
+        client.connect_async(*broker.address, keepalive=_KEEPALIVE_SECONDS)
+        return client
+
+    return new_client
 
 
 class MqttSource:
@@ -49,13 +56,21 @@ class MqttSource:
 
     pushes_back = False
 
-    def __init__(self, settings: MqttInput, message_bytes: int, counters: Counters) -> None:
+    def __init__(
+        self,
+        settings: MqttInput,
+        message_bytes: int,
+        counters: Counters,
+        ignored: tuple[str, ...] = (),
+    ) -> None:
+        """`ignored` are the prefixes of our own events, which must not come back as readings."""
         self.name = settings.url
         self.connected: bool | None = False
         # Set once the first attempt has an outcome, so that "ready" can mean "subscribed".
         self.tried = threading.Event()
         self._topics, self._message_bytes, self._counters = settings.topics, message_bytes, counters
-        self._client = client = mqtt_client(settings)
+        self._client = client = client_maker(settings)()
+        self._ignored = ignored
         self._lock = threading.Lock()
         self._waiting: deque[Message] = deque()
         self._waiting_bytes = 0
@@ -137,7 +152,9 @@ class MqttSource:
         with self._lock:
             if self._closing:
                 return  # Without an acknowledgement, a lasting session gets it again.
-            if len(payload) > self._message_bytes:
+            if received.topic.startswith(self._ignored):
+                pass
+            elif len(payload) > self._message_bytes:
                 self._counters.reject_size(self.name, len(payload), self._message_bytes)
             elif self._waiting_bytes >= _WAITING_BYTES:
                 self._counters.reject("overload", f"the queue of {self.name} is full")

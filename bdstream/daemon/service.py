@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import NamedTuple
 
 from bdstream import __version__
@@ -14,11 +14,12 @@ from bdstream.compiling import compile_kernels
 from bdstream.daemon import api, web
 from bdstream.daemon.config import Config, check_config
 from bdstream.daemon.counters import Counters
+from bdstream.daemon.delivery.receivers import Deliveries
 from bdstream.daemon.health import Health
 from bdstream.daemon.intake import Intake
 from bdstream.daemon.loop import Loop
 from bdstream.daemon.metrics import Metrics
-from bdstream.daemon.store import Store, event_json
+from bdstream.daemon.store import StorageError, Store, event_json
 from bdstream.daemon.streams import StreamTable
 from bdstream.daemon.transports import ZeroMQOutput
 from bdstream.daemon.zeromq import Publisher, Sockets, ZeroMQSource
@@ -65,6 +66,8 @@ def run(
         publishers = [Publisher(o, sockets) for o in config.output if isinstance(o, ZeroMQOutput)]
         intake = enter(closing(Intake(config, sockets, counters)))
         metrics.sources = intake.sources
+        deliveries = enter(_delivering(config, store))
+        metrics.registry.register(deliveries)
 
         health.not_ready = "preparing the detector"
         compile_kernels(log.info)
@@ -72,6 +75,7 @@ def run(
         streams.resume(store.last_samples(), set(store.journaled()))
 
         def announce(events: Sequence[tuple[str, Event]]) -> None:
+            deliveries.wake()
             for stream, event in events:
                 for publisher in publishers:
                     publisher.publish(stream, event_json(stream, event))
@@ -87,6 +91,15 @@ def run(
             on_ready(Addresses(server.url, endpoints, [p.name for p in publishers]))
         Loop(intake, streams, store, counters, health, announce).run(stop)
     log.info("stopped, with everything saved")
+
+
+@contextmanager
+def _delivering(config: Config, store: Store) -> Iterator[Deliveries]:
+    with closing(Deliveries(config.output, store.log)) as deliveries:
+        yield deliveries
+    # Without this last word on the cursors, the next start would only send some events again.
+    with suppress(StorageError):
+        store.commit()
 
 
 @contextmanager

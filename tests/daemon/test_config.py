@@ -11,6 +11,7 @@ from bdstream.errors import InputError
 
 ROOT = Path(__file__).parents[2]
 ZEROMQ = '[[input]]\ntype = "zeromq"\n'
+HOOK = '[[output]]\ntype = "webhook"\n'
 MQTT = '[[input]]\ntype = "mqtt"\ntopics = ["a/#"]\n'
 
 
@@ -29,7 +30,7 @@ def test_the_examples_commented_settings_are_valid():
     assert config.limits == load_config(None).limits and config.http.token is not None
 
 
-@pytest.mark.parametrize("page", ["configuration", "operations", "security", "http"])
+@pytest.mark.parametrize("page", ["configuration", "operations", "security", "http", "outputs"])
 def test_the_manuals_configs_are_valid(page):
     examples = re.findall(r"```toml\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.S)
     assert examples
@@ -73,6 +74,14 @@ def test_a_stream_overrides_the_detectors_options():
         (MQTT + 'url = "mqtt://me:hunter2@host"', "no credentials"),
         (MQTT + 'url = "mqtt://host"\nca = "ca.pem"', "mqtts://"),
         (MQTT.replace("a/#", "#/a") + 'url = "mqtt://host"', "not an MQTT topic filter"),
+        (HOOK + 'url = "ftp://host/hunter2"', "output 1: url must be http://"),
+        (HOOK + 'url = "http://me:hunter2@host"', "no credentials"),
+        (HOOK + 'url = "http://host"\ntoken = "hunter2"', "a secret is"),
+        (HOOK + 'url = "http://host"\nca = "ca.pem"', "https://"),
+        (HOOK + 'url = "http://host"\nusername = "me"', "need each other"),
+        (2 * (HOOK + 'url = "http://host/hunter2"\n'), "the same url and no name"),
+        ('[[output]]\ntype = "mqtt"\nurl = "mqtt://host"\ntopic = "a/#"', "without + or #"),
+        (2 * (MQTT + 'url = "mqtt://host"\nclient_id = "a"\n'), "have the client_id 'a'"),
         ("[http", "not valid TOML"),
     ],
 )

@@ -1,11 +1,8 @@
 """The MQTT input against a real Mosquitto."""
 
 import json
-import subprocess
 from contextlib import contextmanager
 
-import pytest
-import trustme
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -13,10 +10,9 @@ from bdstream.daemon.access import Secret
 from bdstream.daemon.counters import Counters
 from bdstream.daemon.mqtt import MqttSource
 from bdstream.daemon.transports import MqttInput
+from tests.daemon.receivers import PASSWORD
 from tests.daemon.signals import as_last_revised, batches, messages, unbroken
-from tests.servers import Daemon, Mosquitto, free_port, program, wait_until
-
-PASSWORD = "staple-42"
+from tests.servers import Daemon, Mosquitto, wait_until
 
 
 def publish(broker, pairs, qos=1):
@@ -30,27 +26,6 @@ def publish(broker, pairs, qos=1):
     client.publish("done", qos=1).wait_for_publish(60)
     client.disconnect()
     client.loop_stop()
-
-
-@pytest.fixture
-def secured(tmp_path):
-    """A broker that wants a password, with a second listener that also wants mutual TLS."""
-    authority, port = trustme.CA(), free_port()
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    trustme.CA().cert_pem.write_to_path(tmp_path / "other.pem")
-    for name, host in ("broker", "127.0.0.1"), ("client", "client.example"):
-        identity = authority.issue_cert(host).private_key_and_cert_chain_pem
-        identity.write_to_path(tmp_path / f"{name}.pem")
-    (tmp_path / "password").write_text(PASSWORD)
-    command = [program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "meter", PASSWORD]
-    subprocess.run(command, check=True)
-    extra = (
-        f"password_file users\nlistener {port} 127.0.0.1\n"
-        "cafile ca.pem\ncertfile broker.pem\nkeyfile broker.pem\nrequire_certificate true"
-    )
-    with Mosquitto(tmp_path, extra, anonymous=False) as broker:
-        broker.tls_url = f"mqtts://127.0.0.1:{port}"
-        yield broker
 
 
 @contextmanager

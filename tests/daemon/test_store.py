@@ -1,6 +1,7 @@
 """The stored state: its format, its refusals, a full disk and retention."""
 
 import gzip
+import json
 import resource
 import sqlite3
 import subprocess
@@ -113,7 +114,12 @@ def test_changes_are_given_as_last_revised_and_a_cursor_misses_no_late_one(tmp_p
         store.commit([event("late", 5.0), event("x", 11.0, "revised", 1)])
         assert [next(following)["id"] for _ in range(2)] == ["late", "x"]
         assert len(store.log.changes(None, None, 10, cursor)[0]) == 2
-        assert [stored.id for stored in store.log.after(0, 10)] == ["x", "y", "late", "x"]
+        assert [json.loads(entry.json)["id"] for entry in store.log.after(0, 10)] == [
+            "x",
+            "y",
+            "late",
+            "x",
+        ]
     kept = [(change["id"], change["revision"]) for change in read_events(tmp_path)]
     assert kept == [("late", 0), ("x", 1), ("y", 0)]
 
