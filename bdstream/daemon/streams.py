@@ -61,6 +61,9 @@ class StreamTable:
     def views(self) -> dict[str, StreamView]:
         return self._views.copy()
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._views
+
     def inspect(self, name: str) -> Inspection | None:
         """A recent copy of a stream's window. The first call only orders it."""
         return self._inspections.get(name)
@@ -94,19 +97,35 @@ class StreamTable:
                 events += self._push_one(stream, batches[stream.name], now)
         return events
 
-    def tick(self, now: float, waiting: Container[str] = ()) -> list[tuple[str, Event]]:
-        """Let time pass, except for streams whose readings are still `waiting`."""
+    def tick(
+        self, now: float, waiting: Container[str] = (), among: Iterable[str] | None = None
+    ) -> list[tuple[str, Event]]:
+        """Let time pass for these streams or all, except those whose readings are `waiting`."""
         events: list[tuple[str, Event]] = []
         awake_since = now - self._config.state.idle_seconds
-        for name, stream in list(self._active.items()):
-            if name in waiting:
+        for name in list(self._active) if among is None else among:
+            if name in waiting or (stream := self._active.get(name)) is None:
                 continue
-            if stream.pipeline.deadline <= now:
+            # Time stops for an idle stream at once, however long its eviction takes.
+            if stream.pipeline.deadline <= now and stream.last_sample >= awake_since:
                 job: _Job = (stream, [], now, 0)
                 events += self._conclude(job, _attempt(job))
             if stream.last_sample < awake_since and len(self._leaving) < _EVICTED_AT_ONCE:
                 self._leaving.add(name)
         return events
+
+    def deadline(self, among: Iterable[str]) -> float:
+        """The wall clock at which `tick` next has something to do for these streams."""
+        idle, streams = self._config.state.idle_seconds, filter(None, map(self._active.get, among))
+        times = (min(stream.pipeline.deadline, stream.last_sample + idle) for stream in streams)
+        return min(times, default=float("inf"))
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Drop streams that have gone to another process, with whatever is unsaved."""
+        for name in names:
+            if name in self._active:
+                self._evict(name)
+            self._views.pop(name, None)
 
     def checkpoint(self, due: Iterable[str], seconds: float) -> Checkpoint:
         """All that is new, with snapshots of as many `due` streams as `seconds` allow."""
