@@ -19,6 +19,7 @@ from bdstream.daemon.health import Health
 from bdstream.daemon.intake import Intake
 from bdstream.daemon.loop import Loop
 from bdstream.daemon.metrics import Metrics
+from bdstream.daemon.page.routes import Page
 from bdstream.daemon.store import StorageError, Store, event_json
 from bdstream.daemon.streams import StreamTable
 from bdstream.daemon.transports import ZeroMQOutput
@@ -61,6 +62,7 @@ def run(
         metrics = Metrics(config.limits, counters, health, streams.views)
         app = web.application(config.http, health, metrics.scrape)
         api.add_routes(app, store.log, config.zone)
+        Page(config, streams, store.log, counters, health).add_routes(app)
         server = enter(closing(web.WebServer(config.http, app)))
         sockets = enter(closing(Sockets(counters)))
         publishers = [Publisher(o, sockets) for o in config.output if isinstance(o, ZeroMQOutput)]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bdstream.daemon.views import Inspection, StreamView
 from bdstream.records import json_fields
+from bdstream.stream.window import WARM_UP
 from bdstream.wording import Fields, in_words
 
 if TYPE_CHECKING:
@@ -56,6 +57,7 @@ def window(seen: Inspection, view: StreamView, find: str, from_row: int) -> Docu
             seen.channels[name]._asdict()
             | {
                 "name": name,
+                "needed": WARM_UP,
                 "watch": seen.watch[name],
                 "stale": name in view.stale,
                 "values": seen.values[skipped:, columns[name]].tolist(),

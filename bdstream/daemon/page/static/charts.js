@@ -1,6 +1,7 @@
 // A chart for each channel, all on one time axis.
 
-import { byId, element, say } from "./dom.js";
+import { breakable, byId, element, say } from "./dom.js";
+import { annotate, placesOf, timeAxis, valueLabels, valueRange } from "./drawing.js";
 import { segments } from "./history.js";
 import { clock, day, number, tick } from "./words.js";
 
@@ -32,14 +33,14 @@ export class Charts {
   }
 
   show({ times, channels, firstRow }, changes) {
-    this.#latest = { times, channels, firstRow, changes };
+    this.#latest = { times, channels, firstRow, changes, ...placesOf(times, firstRow) };
     if (this.#zoom) return;
     this.#seen = this.#latest;
     this.#draw();
   }
 
   clear() {
-    this.#latest = { times: [], channels: [], firstRow: 0, changes: [] };
+    this.show({ times: [], channels: [], firstRow: 0 }, []);
     this.resume();
   }
 
@@ -54,10 +55,11 @@ export class Charts {
 
   // Zooms in on a change, if the page has its rows.
   visit(change) {
-    const { times, firstRow } = (this.#seen = this.#latest);
+    const { places, firstRow } = this.#latest;
     const row = change.index - firstRow;
-    if (row < 0 || row >= times.length) return;
-    this.#zoomTo([times[Math.max(0, row - 40)], times[Math.min(times.length - 1, row + 40)]]);
+    if (row < 0 || row >= places.length) return;
+    this.#seen = this.#latest;
+    this.#zoomTo([places[Math.max(0, row - 40)], places[row + 40] ?? places.at(-1)]);
     const first = change.channels.map((name) => this.#rows.get(name)).find(Boolean);
     first?.box.scrollIntoView({ block: "nearest" });
   }
@@ -70,31 +72,31 @@ export class Charts {
   }
 
   #span() {
-    const { times } = this.#seen;
-    const [first, last] = this.#zoom ?? [times[0] ?? 0, times.at(-1) ?? 0];
+    const { places } = this.#seen;
+    const [first, last] = this.#zoom ?? [places[0] ?? 0, places.at(-1) ?? 0];
     return last > first ? [first, last] : [first - 1, first + 1];
   }
 
   #draw() {
     if (!this.#seen) return;
-    const { times, channels, firstRow, changes } = this.#seen;
+    const { places, isByRow, channels, firstRow, changes } = this.#seen;
     const names = channels.map((channel) => channel.name);
     byId("charts").className = names.length > 8 ? "dense" : names.length > 2 ? "" : "tall";
-    byId("time-axis").hidden = !times.length || !names.length;
-    const layout = JSON.stringify([names, byId("charts").clientWidth]);
+    byId("time-axis").hidden = !places.length || !names.length;
+    const layout = JSON.stringify([names, isByRow, byId("charts").clientWidth]);
     if (layout !== this.#layout) this.#build(names);
     this.#layout = layout;
     for (const channel of channels) {
       const row = this.#rows.get(channel.name);
       const values = channel.values.map((v) => v && Math.max(-LARGEST, Math.min(v, LARGEST)));
-      row.channel = channel;
+      Object.assign(row, { channel, isByRow });
       row.changes = changes.filter((c) => c.index >= firstRow && c.channels.includes(channel.name));
       const hasLevels = channel.watch === "level" && !channel.warming_up;
       row.segments = hasLevels ? segments(values, firstRow, row.changes) : [];
-      row.plot.setData([times, values]);
+      row.plot.setData([places, values]);
       this.#label(row);
     }
-    this.#axis.setData([times, times.map(() => null)]);
+    this.#axis.setData([places, places.map(() => null)]);
   }
 
   #label({ channel, plot, value, detail, changes }) {
@@ -105,9 +107,17 @@ export class Charts {
     const [kind, text] = remark(channel, changes, max - min);
     detail.className = `detail ${kind}`;
     say(detail, text);
-    const time = this.#seen.times[pointed];
-    byId("pointed").textContent =
-      time === undefined ? day(this.#span()[1]) : `${day(time)}, ${clock(time)}`;
+    value.classList.toggle("long", value.textContent.length > 9);
+    const { times, isByRow } = this.#seen;
+    const time = times[pointed];
+    const usual = isByRow ? "spaced by row" : day(this.#span()[1]);
+    byId("pointed").textContent = time === undefined ? usual : `${day(time)}, ${clock(time)}`;
+  }
+
+  #timeLabels(splits, step) {
+    const { times, firstRow, isByRow } = this.#seen;
+    if (!isByRow) return splits.map((time) => tick(time, step));
+    return splits.map((row) => (row - firstRow in times ? clock(times[row - firstRow]) : ""));
   }
 
   #build(names) {
@@ -115,15 +125,18 @@ export class Charts {
     this.#axis?.destroy();
     this.#rows = new Map(names.map((name) => [name, newRow(name)]));
     byId("charts").replaceChildren(...[...this.#rows.values()].map((row) => row.box));
-    const sizes = [...this.#rows.values()].map(({ chart }) => [chart.clientWidth, chart.clientHeight]);
-    const [width, height] = sizes[0] ?? [0, 0];
+    byId("signals").style.setProperty("--letters", Math.max(0, ...names.map((n) => n.length)));
+    const { clientWidth: width = 0, clientHeight: height = 0 } = this.#rows.get(names[0])?.chart ?? {};
     const colours = Object.fromEntries(
       ["signal", "level", "confirmed", "provisional", "line", "faint"].map((n) => [n, colour(n)]),
     );
     for (const row of this.#rows.values()) {
       row.plot = new uPlot(this.#options(row, width, height, colours), [[], []], row.chart);
     }
-    const labels = (_, splits, __, ___, step) => splits.map((time) => tick(time, step));
+    // A label at the very end would be cut off.
+    const labels = (plot, splits, _, __, step) =>
+      this.#timeLabels(splits, step).map((text, n) =>
+        plot.valToPos(splits[n], "x") + AXIS_WIDTH + 3.5 * text.length > width ? "" : text);
     const axis = {
       ...this.#shared(width, 30),
       padding: [0, 10, 0, AXIS_WIDTH],
@@ -138,7 +151,7 @@ export class Charts {
   }
 
   #shared(width, height) {
-    const scales = { x: { range: () => this.#span() }, y: { range: valueRange } };
+    const scales = { x: { time: !this.#seen.isByRow, range: () => this.#span() }, y: { range: valueRange } };
     return { width, height, scales, legend: { show: false } };
   }
 
@@ -146,14 +159,14 @@ export class Charts {
     const isDense = height < 60;
     return {
       ...this.#shared(width, height),
-      padding: [isDense ? 3 : 8, 10, isDense ? 3 : 8, 0],
+      padding: [isDense ? 5 : 8, 10, isDense ? 5 : 8, 0],
       cursor: {
         y: false,
         sync: { key: "time" },
         drag: { setScale: false, dist: 8 },
         bind: { dblclick: () => null },
       },
-      series: [{}, { stroke: colours.signal, width: 1.25, spanGaps: true, points: { size: 3 } }],
+      series: [{}, { stroke: colours.signal, width: 1.25, spanGaps: true, points: { size: 4, fill: colours.signal } }],
       axes: [
         { ...timeAxis(colours), size: 0, values: (_, splits) => splits.map(() => "") },
         {
@@ -164,7 +177,7 @@ export class Charts {
           stroke: colours.faint,
           ticks: { show: false },
           grid: { show: !isDense, stroke: colours.line, width: 1 },
-          values: (_, splits, __, ___, step) => splits.map((value) => axisNumber(value, step)),
+          values: (_, splits, __, ___, step) => valueLabels(splits, step),
         },
       ],
       hooks: {
@@ -190,7 +203,7 @@ function newRow(name) {
   const value = element("span", { className: "value" });
   const detail = element("span");
   const chart = element("div", { className: "chart", role: "img", ariaLabel: `Chart of ${name}` });
-  const title = element("h3", { title: name }, element("bdi", {}, name));
+  const title = element("h3", { title: name }, element("bdi", {}, ...breakable(name)));
   const label = element("div", { className: "label" }, title, value, detail);
   const box = element("div", { className: "channel" }, label, chart);
   return { box, chart, value, detail, changes: [], segments: [] };
@@ -198,68 +211,8 @@ function newRow(name) {
 
 function remark(channel, changes, span) {
   if (channel.stale) return ["silent", "silent"];
-  if (channel.warming_up) return ["warming", "warming up"];
+  if (channel.warming_up) return ["warming", `warming up, ${channel.readings}/${channel.needed}`];
   if (changes.some((change) => change.status === "provisional")) return ["changing", "changing?"];
   if (channel.watch !== "level") return ["", `watching its ${channel.watch}`];
   return ["plain", `level ${number(channel.level, span)}`];
-}
-
-function timeAxis(colours) {
-  return { space: 76, ticks: { show: false }, grid: { stroke: colours.line, width: 1 } };
-}
-
-function valueRange(_, least, most) {
-  if (least == null) return [0, 1];
-  const isFlat = most - least <= 1e-9 * Math.abs(most);
-  const margin = isFlat ? Math.abs(most) / 10 || 1 : (most - least) / 10;
-  return [least - margin, most + margin];
-}
-
-function axisNumber(value, step) {
-  const text = number(value, 100 * step);
-  if (text.length <= 8) return text;
-  const isLarge = Math.abs(value) >= 1e6 && Math.abs(value) < 1e12;
-  const compact = { notation: "compact", maximumSignificantDigits: 5 };
-  return isLarge ? value.toLocaleString("en", compact) : value.toPrecision(2);
-}
-
-// Draws the levels and the changes over a channel's readings.
-function annotate(plot, { segments, changes }, colours, marked) {
-  const { ctx: pen, bbox: box, data: [times] } = plot;
-  const x = (time) => plot.valToPos(time, "x", true);
-  const pixel = uPlot.pxRatio;
-  pen.save();
-  pen.beginPath();
-  pen.rect(box.left, 0, box.width + 5 * pixel, pen.canvas.height);
-  pen.clip();
-  for (const change of changes) {
-    const isOpen = change.status === "provisional";
-    const at = Math.round(x(change.time)) + 0.5;
-    pen.strokeStyle = pen.fillStyle = isOpen ? colours.provisional : colours.confirmed;
-    pen.lineWidth = pixel * (change.id === marked ? 3 : isOpen ? 1.5 : 1);
-    pen.globalAlpha = isOpen || change.id === marked ? 1 : 0.55;
-    pen.setLineDash(isOpen ? [4 * pixel, 3 * pixel] : []);
-    pen.beginPath();
-    pen.moveTo(at, box.top);
-    pen.lineTo(at, box.top + box.height);
-    pen.stroke();
-    pen.globalAlpha = 1;
-    if (isOpen) continue;
-    pen.beginPath();
-    for (const [right, down] of [[-3.5, -2], [3.5, -2], [0, 4]]) {
-      pen.lineTo(at + right * pixel, box.top + down * pixel);
-    }
-    pen.fill();
-  }
-  pen.setLineDash([]);
-  pen.strokeStyle = colours.level;
-  pen.lineWidth = 1.75 * pixel;
-  pen.beginPath();
-  for (const { start, end, level } of segments) {
-    const y = plot.valToPos(level, "y", true);
-    pen.moveTo(x(times[start]), y);
-    pen.lineTo(x(times[end] ?? times.at(-1)), y);
-  }
-  pen.stroke();
-  pen.restore();
 }

@@ -12,14 +12,15 @@ export function showDependencies(learned, channelCount) {
   if (!learned) return;
   const { names, rows, sets, changes } = learned;
   const isDense = names.length > MOST_NUMBERED;
-  const waiting = "Nothing learned yet. A change counts once it has settled.";
+  const waiting = "Nothing learned yet. A change counts a while after it is confirmed.";
   const reading = "When a row's channel changes, the chance that a column's does too.";
   const shading = isDense ? " A stronger colour is likelier." : "";
   say(byId("matrix-note"), rows.length ? reading + shading : waiting);
   const shares = `Each set's share of changes, with its 90% range. From ${count(changes, "change")}.`;
   say(byId("sets-note"), sets.length ? shares : waiting);
 
-  const isUpright = isDense || names.length > 6 || names.some((name) => name.length > 9);
+  const longest = Math.max(...names.map((name) => name.length));
+  const isUpright = isDense || 7.5 * longest * (names.length + 1) > byId("dependencies").clientWidth - 50;
   byId("matrix").className = `${isDense ? "dense" : ""} ${isUpright ? "upright" : ""}`;
   byId("stream").classList.toggle("many", isDense);
   fill(byId("matrix"), [names, rows], () => (rows.length ? matrix(names, rows, isDense) : []));

@@ -8,6 +8,9 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+// A name as children that may wrap after its dots and underscores.
+export const breakable = (name) => name.split(/(?<=[._/])/).flatMap((part) => [part, element("wbr")]);
+
 // An element without text is hidden. The same text is left alone, so a selection in it survives.
 export function say(target, text) {
   if (target.textContent !== text) target.textContent = text;

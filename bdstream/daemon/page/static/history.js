@@ -58,14 +58,17 @@ export class History {
 
 // Each stretch between a channel's confirmed changes, with the median of its readings.
 export function segments(values, firstRow, changes) {
+  const first = values.findIndex((value) => value !== null);
+  const last = values.findLastIndex((value) => value !== null);
+  if (first < 0) return [];
   const inside = changes
     .filter((change) => change.status !== "provisional")
     .map((change) => change.index - firstRow)
-    .filter((row) => row > 0 && row < values.length);
-  return [0, ...inside].flatMap((start, number) => {
-    const end = inside[number] ?? values.length;
+    .filter((row) => row > first && row <= last);
+  return [first, ...inside].flatMap((start, number) => {
+    const end = inside[number] ?? last + 1;
     const sorted = Float64Array.from(values.slice(start, end).filter((v) => v !== null)).sort();
     const level = sorted[(sorted.length - 1) >> 1] / 2 + sorted[sorted.length >> 1] / 2;
-    return sorted.length ? [{ start, end, level }] : [];
+    return sorted.length ? [{ start, end: Math.min(end, last), level }] : [];
   });
 }

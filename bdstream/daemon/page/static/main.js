@@ -132,7 +132,7 @@ function showStream({ stream, window, daemon }, find) {
 }
 
 function notice({ state, stale }, silence) {
-  if (state === "warming") return "Warming up: detection starts once a channel has a few dozen readings.";
+  if (state === "warming") return "Warming up: there are too few readings for detection so far.";
   if (state === "silent") return `No reading for ${duration(silence)}. Check the sender.`;
   if (state === "idle") return "This stream is idle, and has left memory. Its next reading wakes it.";
   return stale ? `${count(stale, "channel")} ${stale === 1 ? "has" : "have"} gone silent.` : "";

@@ -5,7 +5,7 @@ export function number(value, beside = 0) {
   if (value == null) return "–";
   const size = Math.abs(value);
   if (size === 0) return "0";
-  if (size < 1e-4 || size >= 1e12) return value.toExponential(2);
+  if (size < 1e-4 || size >= 1e12) return value.toExponential(2).replace(/\.?0+e/, "e");
   const decimals = 2 - Math.floor(Math.log10(Math.min(size, beside || size)));
   return value.toLocaleString("en", { maximumFractionDigits: Math.min(Math.max(decimals, 0), 8) });
 }
@@ -38,7 +38,8 @@ export function duration(seconds) {
   if (seconds < 120) return `${Math.round(seconds)} s`;
   if (seconds < 2 * 3600) return `${Math.round(seconds / 60)} min`;
   if (seconds < 2 * 86400) return `${Math.round(seconds / 3600)} h`;
-  return count(Math.round(seconds / 86400), "day");
+  const days = Math.round(seconds / 86400);
+  return days < 730 ? count(days, "day") : count(Math.round(days / 365.25), "year");
 }
 
 export const ago = (seconds) => (seconds < 3 ? "just now" : `${duration(Math.round(seconds))} ago`);
