@@ -1,12 +1,16 @@
 """`bdstream check`: validate a config, and the secrets and keys that it names."""
 
 from argparse import Namespace
+from importlib import import_module
 
 from bdstream.cli.terminal import printable, say
 from bdstream.daemon.config import check_config, load_config
 
 
 def run(arguments: Namespace) -> None:
-    for warning in check_config(load_config(arguments.config)):
+    config = load_config(arguments.config)
+    for warning in check_config(config):
         say(f"warning: {warning}")
+    if config.cluster is not None:
+        import_module("bdstream.cluster.link")  # It says so if nats-py is missing.
     print(printable(f"{arguments.config} is valid"))

@@ -1,4 +1,4 @@
-"""`bdstream events`: the changes that a daemon has stored."""
+"""`bdstream events`: the changes that a daemon or a cluster has stored."""
 
 import re
 import sys
@@ -20,7 +20,12 @@ _COLUMNS = ["time", "stream", "status", "probability", "channel", "before", "aft
 def run(arguments: Namespace) -> None:
     config = load_config(arguments.config)
     since = None if arguments.since is None else _moment(arguments.since, config.zone)
-    events = read_events(config.state.directory, arguments.stream, since, arguments.follow)
+    if config.cluster is None:
+        events = read_events(config.state.directory, arguments.stream, since, arguments.follow)
+    else:
+        from bdstream.cluster import events as jetstream
+
+        events = jetstream.read_events(config.cluster, arguments.stream, since, arguments.follow)
     print_events(events, arguments.json, arguments.follow)
 
 

@@ -56,11 +56,13 @@ def build_parser() -> Parser:
     )
 
     _add_config(command("run", "run the daemon"), "a TOML config; none is needed")
+    _add_member(command("gateway", "pass the inputs on to a cluster's NATS JetStream"))
+    _add_worker(command("worker", "detect in a share of a cluster's streams"))
     _add_config(command("check", "validate a config"), "the TOML config", required=True)
     _add_replay(command("replay", "send a recording to a daemon, with its own times"))
     _add_analysis(command("detect", "find the changes in a whole file"), is_stream=False)
     _add_analysis(command("backtest", "show what the daemon would say of a file"), is_stream=True)
-    _add_events(command("events", "list the changes that a daemon has stored"))
+    _add_events(command("events", "list the changes that a daemon or a cluster has stored"))
 
     keygen = command("keygen", "make a key pair for ZeroMQ's CURVE")
     keygen.add_argument(
@@ -73,6 +75,18 @@ def _add_config(parser: Parser, purpose: str, required: bool = False) -> None:
     parser.add_argument(
         "-c", "--config", type=Path, metavar="FILE", required=required, help=purpose
     )
+
+
+def _add_member(parser: Parser) -> None:
+    _add_config(parser, "a TOML config with a [cluster] table", required=True)
+    parser.add_argument("--listen", metavar="HOST:PORT", help="for HTTP, instead of http.listen")
+
+
+def _add_worker(parser: Parser) -> None:
+    _add_member(parser)
+    add = parser.add_argument
+    add("--number", type=int, required=True, metavar="I", help="this worker's number, from 0")
+    add("--of", type=int, required=True, metavar="N", help="how many workers there are")
 
 
 def _add_events(parser: Parser) -> None:

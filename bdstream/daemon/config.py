@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
+from bdstream.cluster.settings import Cluster
 from bdstream.daemon.access import Broker
 from bdstream.daemon.delivery.settings import GrafanaOutput, MqttOutput, WebhookOutput, by_name
 from bdstream.daemon.limits import Limits
@@ -66,6 +67,7 @@ class Config:
     undeclared: StreamSettings
     timezone: str | None
     zone: tzinfo
+    cluster: Cluster | None
 
     def settings_of(self, stream: str) -> StreamSettings:
         return self.streams.get(stream, self.undeclared)
@@ -91,7 +93,7 @@ def load_config(path: Path | None) -> Config:
 
 
 def parse_config(table: dict[str, Any]) -> Config:
-    check_keys(table, _SECTIONS)
+    check_keys(table, (*_SECTIONS, "cluster"))
     inputs = _typed(table, "input", _INPUTS, DEFAULT_INPUT)
     if not inputs:
         raise InputError("input: the daemon needs at least one")
@@ -103,7 +105,11 @@ def parse_config(table: dict[str, Any]) -> Config:
         transports.append(convert(own, kind, place))
         rest = {key: value for key, value in given.items() if key not in ("type", *own)}
         feeds.append(convert(rest, Feed, place))
-    outputs = _typed(table, "output", _OUTPUTS, DEFAULT_OUTPUT)
+    cluster = convert(table["cluster"], Cluster, "cluster") if "cluster" in table else None
+    # Workers on one machine could not all bind the default output.
+    outputs = _typed(
+        ({"output": []} if cluster else {}) | table, "output", _OUTPUTS, DEFAULT_OUTPUT
+    )
     detector = table.get("detector", {})
     convert(detector, Options, "detector")
     streams = {}
@@ -123,6 +129,7 @@ def parse_config(table: dict[str, Any]) -> Config:
         undeclared=resolve(detector, {}),
         timezone=timezone,
         zone=_zone(timezone),
+        cluster=cluster,
     )
     _check_binds(config)
     _check_client_ids(config)
@@ -132,13 +139,14 @@ def parse_config(table: dict[str, Any]) -> Config:
 
 def check_config(config: Config) -> list[str]:
     """Read every secret, key and certificate. Returns warnings about unprotected listeners."""
-    parts = {"http": config.http}
+    parts: dict[str, Any] = {"http": config.http}
+    parts |= {"cluster": config.cluster} if config.cluster else {}
     for name, listed in ("input", config.input), ("output", config.output):
         parts |= {f"{name} {number}": part for number, part in enumerate(listed, 1)}
     for place, part in parts.items():
         with within(place):
             part.check()
-    listeners = (part for part in parts.values() if isinstance(part, Http | ZeroMQ))
+    listeners = (part for part in parts.values() if isinstance(part, Http | ZeroMQ | Cluster))
     return [warning for listener in listeners if (warning := listener.exposure())]
 
 

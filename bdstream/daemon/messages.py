@@ -7,11 +7,17 @@ from typing import Any, Protocol
 Message = tuple[bytes, str, float, bool]
 
 
-class Source(Protocol):
+class Connection(Protocol):
     name: str
+
+    @property
+    def connected(self) -> bool | None:
+        """None for a source that listens."""
+
+
+class Source(Connection, Protocol):
     handle: Any  # What zmq.Poller waits on.
     pushes_back: bool  # Whether its senders wait when it is not read.
-    connected: bool | None  # None for a source that listens.
 
     def receive(self, most: int, most_bytes: int) -> list[Message]: ...
 

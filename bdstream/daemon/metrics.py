@@ -13,7 +13,7 @@ from bdstream.daemon.exposition import Exposition
 from bdstream.daemon.health import Health
 from bdstream.daemon.limits import Limits
 from bdstream.daemon.logs import limited
-from bdstream.daemon.messages import Source
+from bdstream.daemon.messages import Connection
 from bdstream.daemon.views import StreamView
 
 log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class Metrics:
         health: Health,
         views: Callable[[], Mapping[str, StreamView]],
     ) -> None:
-        self.sources: Sequence[Source] = ()
+        self.sources: Sequence[Connection] = ()
         self.registry = CollectorRegistry()
         self._limits, self._counters, self._health, self._views = limits, counters, health, views
         self._exposition = Exposition(limits.series, limits.pairs)

@@ -55,7 +55,7 @@ def run(
         log.warning("%s", warning)
     with ExitStack() as stack:
         enter = stack.enter_context
-        enter(_stopping_at_signals(stop))
+        enter(stopping_at_signals(stop))
         store = enter(closing(Store(config.state.directory, config.state.retention_seconds)))
         counters, health = Counters(store.rejected()), Health()
         streams = enter(closing(StreamTable(config, counters, store.load)))
@@ -84,7 +84,7 @@ def run(
                 if on_event is not None:
                     on_event(stream, event)
 
-        enter(_tuned_interpreter())
+        enter(tuned_interpreter())
         health.not_ready = None
         inputs = ", ".join(source.name for source in intake.sources)
         log.info("bdstream %s is ready on %s, reading from %s", __version__, server.url, inputs)
@@ -105,7 +105,7 @@ def _delivering(config: Config, store: Store) -> Iterator[Deliveries]:
 
 
 @contextmanager
-def _tuned_interpreter() -> Iterator[None]:
+def tuned_interpreter() -> Iterator[None]:
     switch_seconds, thresholds = sys.getswitchinterval(), gc.get_threshold()
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -119,7 +119,7 @@ def _tuned_interpreter() -> Iterator[None]:
 
 
 @contextmanager
-def _stopping_at_signals(stop: threading.Event) -> Iterator[None]:
+def stopping_at_signals(stop: threading.Event) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -1,0 +1,32 @@
+"""What `bdstream gateway` and `bdstream worker` both do before they start."""
+
+import logging
+from argparse import Namespace
+from dataclasses import replace
+from importlib import import_module
+
+import msgspec
+
+from bdstream.cli.terminal import start_logging
+from bdstream.daemon.config import Config, check_config, load_config
+from bdstream.daemon.tables import convert
+from bdstream.daemon.transports import Http
+from bdstream.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def member_config(arguments: Namespace, is_gateway: bool) -> Config:
+    config = load_config(arguments.config)
+    if config.cluster is None:
+        raise InputError(f"{arguments.config} needs a [cluster] table that lists the NATS servers")
+    if arguments.listen is not None:
+        table = msgspec.to_builtins(config.http) | {"listen": arguments.listen}
+        config = replace(config, http=convert(table, Http, "--listen"))
+    import_module("bdstream.cluster.link")  # It says so if nats-py is missing.
+    # Neither needs the other's secrets.
+    warnings = check_config(replace(config, output=[]) if is_gateway else replace(config, input=[]))
+    start_logging()
+    for warning in warnings:
+        log.warning("%s", warning)
+    return config

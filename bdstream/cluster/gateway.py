@@ -1,0 +1,74 @@
+"""A gateway's loop: from the ordinary inputs to the partitions' logs.
+
+One portion is on its way while the next is decoded, and no more. So order is kept, and when
+JetStream is slow, full or away, the senders wait.
+"""
+
+import itertools
+import secrets
+import threading
+import time
+from collections import defaultdict
+from concurrent.futures import Future
+
+from bdstream.cluster.link import Link, Unreachable, together
+from bdstream.cluster.wire import READINGS, pack
+from bdstream.daemon.counters import Counters
+from bdstream.daemon.health import Health
+from bdstream.daemon.intake import Batches, Intake
+from bdstream.errors import InputError
+from bdstream.feeds.readings import Reading
+
+_WAIT_SECONDS, _MAINTAIN_SECONDS, _HOLD_SECONDS = 0.05, 0.2, 0.01
+
+
+class Gateway:
+    def __init__(self, intake: Intake, link: Link, counters: Counters, health: Health) -> None:
+        self._intake, self._link, self._counters, self._health = intake, link, counters, health
+        self._sending: Future[list[None]] | None = None
+        self._sent_at = 0.0
+        # The server drops a second copy of an id, so an unanswered message may be sent again.
+        token = secrets.token_hex(8)
+        self._ids = (f"{token}-{number}" for number in itertools.count())
+
+    def run(self, stop: threading.Event) -> None:
+        next_maintenance = 0.0
+        try:
+            while not stop.is_set():
+                self._health.beat()
+                self._send(self._intake.take(_WAIT_SECONDS))
+                if time.monotonic() >= next_maintenance:
+                    self._intake.maintain()
+                    next_maintenance = time.monotonic() + _MAINTAIN_SECONDS
+            self._health.not_ready = "stopping"
+            for batches in self._intake.drain():
+                self._send(batches, is_open=False)
+            self._send({}, is_open=False)
+        except Unreachable as error:
+            raise InputError(f"the newest readings may be lost: {error}") from None
+
+    def _send(self, batches: Batches, is_open: bool = True) -> None:
+        partitions: dict[int, list[Reading]] = defaultdict(list)
+        for stream, readings in batches.items():
+            partitions[self._link.settings.partition_of(stream)] += readings
+        payloads = {
+            partition: list(pack(readings, self._link.most_bytes, self._counters))
+            for partition, readings in partitions.items()
+        }
+        if self._sending is not None:
+            self._link.wait(self._sending, self._hold if is_open else lambda: None)
+            self._sending = None
+        if payloads:
+            appends = itertools.starmap(self._append, payloads.items())
+            self._sending, self._sent_at = self._link.start(together(appends)), time.time()
+
+    def _hold(self) -> None:
+        self._intake.hold(_HOLD_SECONDS)
+        self._counters.waiting_since = min(
+            self._counters.waiting_since or self._sent_at, self._sent_at
+        )
+
+    async def _append(self, partition: int, payloads: list[bytes]) -> None:
+        subject = self._link.settings.subject("readings", partition)
+        for payload in payloads:
+            await self._link.request(subject, payload, READINGS | {"Nats-Msg-Id": next(self._ids)})

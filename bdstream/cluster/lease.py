@@ -1,0 +1,106 @@
+"""Who owns a partition, and how far its checkpoints have come.
+
+The newest claim wins. Each write names the revision that it replaces, so the server refuses a
+former owner's.
+"""
+
+import time
+from typing import TypeVar
+
+import msgspec
+
+from bdstream.cluster.link import WRONG_SEQUENCE, Link
+from bdstream.cluster.reading import fetch
+from bdstream.errors import InputError
+
+FORMAT = 1
+
+
+class Versioned(msgspec.Struct, frozen=True):
+    format: int
+
+
+class Progress(msgspec.Struct, frozen=True):
+    position: int = 0  # Every stream's checkpoint holds the log up to here.
+    clock: float = 0.0  # The log's time there.
+    events: int = 0  # The events that later entries cause lie beyond this, in the events' log.
+    delivered: dict[str, int] = {}  # How far each output has come in that log.
+
+
+class _Record(Versioned, frozen=True):
+    owner: str | None
+    progress: Progress
+
+
+Stored = TypeVar("Stored", bound=Versioned)
+
+
+class Fenced(Exception):
+    """Another worker has claimed the partition. The argument says which."""
+
+
+class Lease:
+    def __init__(self, link: Link, partition: int, worker: str) -> None:
+        self.progress = Progress()
+        self.renewed = 0.0  # On the monotonic clock. Without the lease: when its owner last wrote.
+        self._link, self._partition, self._worker = link, partition, worker
+        self._subject = link.settings.subject("state", partition, "owner")
+        self._revision = 0
+
+    async def claim(self) -> None:
+        while True:
+            self.progress = (await self._read()).progress
+            if await self._write(_Record(FORMAT, self._worker, self.progress)):
+                return
+
+    async def renew(self, progress: Progress | None = None, release: bool = False) -> None:
+        record = _Record(FORMAT, None if release else self._worker, progress or self.progress)
+        while not await self._write(record):
+            # A write whose answer was lost is refused when it is repeated.
+            if (found := await self._read()) == record and release:
+                break
+            if found.owner != self._worker:
+                raise Fenced(found.owner or "a worker that has stopped since")
+        self.progress = record.progress
+
+    async def is_abandoned(self, seconds: float) -> bool:
+        """Whether another owner has let go, or has not been seen to write for this long."""
+        return (await self._read()).owner is None or time.monotonic() > self.renewed + seconds
+
+    async def _read(self) -> _Record:
+        found = await fetch(
+            self._link, self._link.settings.log("state"), last_by_subj=self._subject
+        )
+        revision = 0 if found is None else found[0]
+        if revision != self._revision:
+            self._revision, self.renewed = revision, time.monotonic()
+        if found is None:
+            return _Record(FORMAT, None, Progress())
+        return decode(found[1], _Record, f"partition {self._partition}")
+
+    async def _write(self, record: _Record) -> bool:
+        began = time.monotonic()
+        revision = await replace(self._link, self._subject, encode(record), self._revision)
+        if revision is not None:
+            self._revision, self.renewed = revision, began
+        return revision is not None
+
+
+async def replace(link: Link, subject: str, data: bytes, revision: int) -> int | None:
+    """Store a value if its key still has this revision (0: none yet), and return the new one."""
+    headers = {"Nats-Expected-Last-Subject-Sequence": str(revision)}
+    return (await link.request(subject, data, headers, accept=[WRONG_SEQUENCE])).get("seq") or None
+
+
+def encode(value: Versioned) -> bytes:
+    return msgspec.msgpack.encode(value)
+
+
+def decode(data: bytes, kind: type[Stored], what: str) -> Stored:
+    try:
+        if (version := msgspec.msgpack.decode(data, type=Versioned).format) > FORMAT:
+            cause = f"has the newer format {version}: upgrade bdstream"
+            raise InputError(f"the checkpoint of {what} {cause}")
+        return msgspec.msgpack.decode(data, type=kind)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"the checkpoint of {what} is damaged: {error}") from None

@@ -1,0 +1,84 @@
+"""A worker's webhook, MQTT and Grafana outputs. Their progress moves with each partition."""
+
+import itertools
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from bdstream.cluster.events import Stored
+from bdstream.daemon.delivery.courier import Courier, Entry
+from bdstream.daemon.delivery.receivers import Deliveries, open_receiver
+from bdstream.daemon.delivery.settings import by_name, cursor_key
+
+
+class _Waiting(NamedTuple):
+    partition: int
+    position: int
+    entry: Entry
+
+
+class _Outbox:
+    """The events that one output has still to deliver: the log that its courier follows."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._waiting: deque[_Waiting] = deque()
+        self._numbers = itertools.count(1)
+        self._cursor = 0
+
+    def add(self, partition: int, event: Stored) -> None:
+        with self._lock:
+            entry = Entry(next(self._numbers), time.time(), event.json)
+            self._waiting.append(_Waiting(partition, event.position, entry))
+
+    def drop(self, partition: int) -> None:
+        with self._lock:
+            self._waiting = deque(w for w in self._waiting if w.partition != partition)
+
+    def delivered(self, partition: int, last: int) -> int:
+        with self._lock:
+            return next((w.position - 1 for w in self._waiting if w.partition == partition), last)
+
+    def after(self, sequence: int, limit: int) -> list[Entry]:
+        with self._lock:
+            later = (w.entry for w in self._waiting if w.entry.sequence > sequence)
+            return list(itertools.islice(later, limit))
+
+    def last_sequence(self) -> int:
+        with self._lock:
+            return self._cursor + len(self._waiting)
+
+    def cursor(self, name: str) -> int:
+        return self._cursor
+
+    def save_cursor(self, name: str, sequence: int) -> None:
+        with self._lock:
+            self._cursor = sequence
+            while self._waiting and self._waiting[0].entry.sequence <= sequence:
+                self._waiting.popleft()
+
+
+class Outputs(Deliveries):
+    def __init__(self, outputs: list[object]) -> None:
+        self._outboxes: dict[str, _Outbox] = {}
+        self._couriers = []
+        for name, output in by_name(outputs).items():
+            outbox = self._outboxes[cursor_key(output)] = _Outbox()
+            self._couriers.append(Courier(name, open_receiver(output), outbox))
+
+    def add(self, partition: int, event: Stored, delivered: Mapping[str, int]) -> None:
+        """Queue an event for those of the `delivered` outputs that have not come as far."""
+        for key, position in delivered.items():
+            if event.lasting and event.position > position and key in self._outboxes:
+                self._outboxes[key].add(partition, event)
+        self.wake()
+
+    def drop(self, partition: int) -> None:
+        for outbox in self._outboxes.values():
+            outbox.drop(partition)
+
+    def delivered(self, partition: int, last: int) -> dict[str, int]:
+        """How far each output has come in a partition whose newest event is at `last`."""
+        return {key: outbox.delivered(partition, last) for key, outbox in self._outboxes.items()}
