@@ -198,6 +198,25 @@ class Prometheus(Server):
         return json.loads(body)["data"]["result"]
 
 
+class Alertmanager(Server):
+    """An Alertmanager without peers."""
+
+    def __init__(self, folder, config):
+        port = free_port()
+        command = [
+            program("prometheus-alertmanager"),
+            f"--config.file={config}",
+            f"--storage.path={Path(folder) / f'alertmanager-{port}'}",
+            f"--web.listen-address=127.0.0.1:{port}",
+            "--cluster.listen-address=",
+        ]
+        super().__init__(folder, "alertmanager", command, port)
+        self.url = f"http://127.0.0.1:{port}"
+
+    def ready(self):
+        return http_get(f"{self.url}/-/ready")[0] == 200
+
+
 class Daemon(Server):
     """`bdstream run` on free ports.
 

@@ -2,6 +2,7 @@
 rule_files: [../../../deploy/prometheus/rules/changes.yml]
 tests:
   - name: a change alerts for five minutes, and the channel's next change is another alert
+    interval: 1m
     input_series:
       - series: bdstream_last_detection_timestamp_seconds{job="j",instance="a",stream="house",channel="mains"}
         values: 0x9 590.5x1 710.5x20
@@ -28,6 +29,7 @@ tests:
       - {alertname: BdstreamChange, eval_time: 17m}
 
   - name: a change before the first scrape alerts, whatever its name, and an old one does not
+    interval: 1m
     input_series:
       - series: 'bdstream_last_detection_timestamp_seconds{job="j",instance="a",stream="s",channel="a\"}\\b"}'
         values: _x10 590x5
@@ -47,6 +49,7 @@ tests:
             exp_annotations: {summary: 'a"}\b +0.25 at 1970-01-01 00:01:00 UTC'}
 
   - name: an alert stays the same while its stream moves, and the new owner's change replaces it
+    interval: 1m
     input_series:
       - series: bdstream_last_detection_timestamp_seconds{job="j",instance="a",stream="s",channel="c"}
         values: 0x9 590 stale

@@ -2,6 +2,7 @@ rule_files:
   - ../../../deploy/prometheus/rules/health.yml
 tests:
   - name: one worker of two is down, after a restart that did not alert
+    interval: 1m
     input_series:
       - series: up{job="bdstream",instance="a"}
         values: 1 1 0 1 1 0x9
@@ -23,6 +24,7 @@ tests:
       - {alertname: BdstreamNotScraped, eval_time: 7m}
 
   - name: no job has the name
+    interval: 1m
     input_series:
       - series: up{job="sensors",instance="a"}
         values: 1x5
@@ -36,6 +38,7 @@ tests:
               description: It needs a scrape job whose name starts with bdstream.
 
   - name: the disk fills
+    interval: 1m
     input_series:
       - series: bdstream_storage_healthy{job="j",instance="a"}
         values: 1 1 0 0 1
@@ -51,6 +54,7 @@ tests:
               description: Detection is paused until it can. /-/healthy gives the cause.
 
   - name: a broker stays away
+    interval: 1m
     input_series:
       - series: bdstream_input_connected{job="j",instance="a",input="mqtt"}
         values: 1 0 1 0x9
@@ -65,6 +69,7 @@ tests:
               description: It keeps trying. The daemon's log has the cause.
 
   - name: a burst passes, and then the lag stays
+    interval: 1m
     input_series:
       - series: bdstream_lag_seconds{job="j",instance="a"}
         values: 0 200 0 90x9
@@ -80,6 +85,7 @@ tests:
               description: Changes are reported late, and a full queue drops readings.
 
   - name: a scrape is cut short
+    interval: 1m
     input_series:
       - series: bdstream_omitted_series{job="j",instance="a"}
         values: 0x9 40x9
@@ -94,6 +100,7 @@ tests:
               description: A channel that is left out cannot alert. Raise limits.series.
 
   - name: an output is stuck, and then catches up
+    interval: 1m
     input_series:
       - series: bdstream_output_lag_seconds{job="j",instance="a",output="webhook"}
         values: 0+60x9 0
@@ -109,6 +116,7 @@ tests:
               description: Events are kept, and sent when the receiver takes them again.
 
   - name: a receiver refuses an event
+    interval: 1m
     input_series:
       - series: bdstream_output_skipped_total{job="j",instance="a",output="webhook"}
         values: 0x9 1x20

@@ -2,6 +2,7 @@ rule_files:
   - ../../../deploy/prometheus/rules/health.yml
 tests:
   - name: a feed stops, goes idle, and comes back
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x10 600x28 2400+60x5
@@ -27,6 +28,7 @@ tests:
       - {alertname: BdstreamFeedSilent, eval_time: 40m}
 
   - name: an hourly feed is not silent between its readings
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0x59 3600x10
@@ -36,6 +38,7 @@ tests:
       - {alertname: BdstreamFeedSilent, eval_time: 59m}
 
   - name: a former owner's last reading does not count
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x10 600x20
@@ -50,6 +53,7 @@ tests:
       - {alertname: BdstreamChannelSilent, eval_time: 25m}
 
   - name: the feeds of a daemon that is down are not called silent
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0 50+60x9 stale
@@ -62,6 +66,7 @@ tests:
       - {alertname: BdstreamFeedSilent, eval_time: 20m}
 
   - name: one channel stops
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -81,6 +86,7 @@ tests:
       - {alertname: BdstreamFeedSilent, eval_time: 15m}
 
   - name: malformed input alerts once for all workers, and a sound feed's flaws do not
+    interval: 1m
     input_series:
       - series: bdstream_rejected_total{job="j",instance="a",reason="malformed"}
         values: 0x19 30x40
@@ -105,6 +111,7 @@ tests:
       - {alertname: BdstreamInputRejected, eval_time: 51m}
 
   - name: readings keep coming late
+    interval: 1m
     input_series:
       - series: bdstream_rejected_total{job="j",instance="a",reason="late"}
         values: 0x19 2+2x60
@@ -119,6 +126,7 @@ tests:
               description: The daemon's log has examples.
 
   - name: messages are lost during a move, and old losses that move do not count
+    interval: 1m
     input_series:
       - series: bdstream_lost_messages_total{job="j",instance="a",stream="s"}
         values: 7x19 stale
@@ -140,6 +148,7 @@ tests:
       - {alertname: BdstreamMessagesLost, eval_time: 36m}
 
   - name: a stream fails, and a fresh state is no failure
+    interval: 1m
     input_series:
       - series: bdstream_stream_failures_total{job="j",instance="a",stream="s"}
         values: 0x19 1x20 0x9

@@ -3,6 +3,7 @@ rule_files:
   - ../../../deploy/prometheus/rules/power.yml
 tests:
   - name: a rise alerts after 15 minutes, despite a small fall, and ends with the load
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -20,6 +21,7 @@ tests:
       - {alertname: BdstreamSustainedPowerRise, eval_time: 90m}
 
   - name: a kettle, a small rise and a load that is always high do not alert
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -35,6 +37,7 @@ tests:
       - {alertname: BdstreamSustainedPowerRise, eval_time: 100m}
 
   - name: a meter that went silent while high does not alert
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -46,6 +49,7 @@ tests:
       - {alertname: BdstreamSustainedPowerRise, eval_time: 76m}
 
   - name: a rise is timed across a move, and a former owner's level is ignored
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x65 3900x60
@@ -66,6 +70,7 @@ tests:
       - {alertname: BdstreamSustainedPowerRise, eval_time: 80m}
 
   - name: a sub-meter rises alone
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -91,6 +96,7 @@ tests:
       - {alertname: BdstreamSubmeterWithoutMains, eval_time: 15m}
 
   - name: a sub-meter falls alone, and the mains has never changed
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -114,6 +120,7 @@ tests:
               description: A meter may be faulty, or on another circuit.
 
   - name: the mains changed a moment earlier
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -131,6 +138,7 @@ tests:
       - {alertname: BdstreamSubmeterWithoutMains, eval_time: 12m}
 
   - name: the mains joins in a revision, on another worker
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -151,6 +159,7 @@ tests:
       - {alertname: BdstreamSubmeterWithoutMains, eval_time: 13m}
 
   - name: the change is too small for the mains to show
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -168,6 +177,7 @@ tests:
       - {alertname: BdstreamSubmeterWithoutMains, eval_time: 12m}
 
   - name: the mains is warming up
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
@@ -187,6 +197,7 @@ tests:
       - {alertname: BdstreamSubmeterWithoutMains, eval_time: 12m}
 
   - name: the mains is silent
+    interval: 1m
     input_series:
       - series: bdstream_last_sample_timestamp_seconds{job="j",instance="a",stream="s"}
         values: 0+60x200
