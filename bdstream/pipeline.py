@@ -7,6 +7,7 @@ recovers a stream after a crash.
 import math
 import sys
 from collections.abc import Sequence
+from itertools import compress
 
 import msgspec
 
@@ -23,7 +24,7 @@ from bdstream.stream.tracker import Tracker
 FORMAT = 1
 # A tick that is this many seconds overdue means that the daemon was down.
 _OVERDUE = 5.0
-_ADVICE_ROWS = 128
+_FIRST_ADVICE_ROWS, _MOST_ROWS_BETWEEN_ADVICE = 128, 4096
 
 
 class _Header(msgspec.Struct):
@@ -43,6 +44,8 @@ class Pipeline:
         self._aligner = Aligner(settings, reject)
         self._staleness = Staleness()
         self._known: set[str] = set()
+        self._advised: set[str] = set()
+        self._next_advice = _FIRST_ADVICE_ROWS
         self.deadline = math.inf  # the wall clock at which `tick` next has something to do
 
     @property
@@ -154,16 +157,21 @@ class Pipeline:
             return []
         times, values, held = as_arrays(rows, self.tracker.channels)
         rows.clear()
-        before = self.tracker.samples
         events = self.tracker.push(values, times, held)
-        if before < _ADVICE_ROWS <= before + len(values):
-            gauges = [self._settings.channel(n).kind == "gauge" for n in self.tracker.channels]
-            names = [
-                name for name, gauge in zip(self.tracker.channels, gauges, strict=True) if gauge
-            ]
-            for advice in counter_advice(names, self.tracker.recent()[2][:, gauges]):
-                self._reject("unconfigured", f"stream {self.stream!r}: {advice}", 0)
+        if self.tracker.samples >= self._next_advice:
+            self._advise()
         return events
+
+    def _advise(self) -> None:
+        """It looks again now and then, for counters that join late or rise slowly."""
+        channels, samples = self.tracker.channels, self.tracker.samples
+        self._next_advice = samples + min(samples, _MOST_ROWS_BETWEEN_ADVICE)
+        is_gauge = [self._settings.channel(name).kind == "gauge" for name in channels]
+        values = self.tracker.recent()[2][:, is_gauge]
+        for advice in counter_advice(list(compress(channels, is_gauge)), values):
+            if advice not in self._advised:
+                self._advised.add(advice)
+                self._reject("unconfigured", f"stream {self.stream!r}: {advice}", 0)
 
     def _look(self, now: float) -> None:
         self._staleness.look(self.tracker.reading_counts(), now, self._settings.stale_after)

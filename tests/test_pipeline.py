@@ -153,6 +153,12 @@ def test_a_gauge_that_only_rises_is_said_to_look_like_a_counter():
     assert "'energy' only ever rises, so it looks like a counter" in feed.advice[0]
 
 
+def test_a_counter_that_joins_late_is_told_of_too_and_only_once():
+    feed = Feed().series(power=noise(200))
+    feed.series(range(200, 1200), power=noise(1000), energy=np.arange(1000))
+    assert len(feed.advice) == 1 and "'energy'" in feed.advice[0]
+
+
 def test_an_on_off_channel_changes_when_it_switches():
     feed = Feed(channels={"a": {"kind": "on_off"}}).series(a=np.repeat([0, 3, 7, 0], 100))
     assert feed.changes == [(100, "a"), (300, "a")]
@@ -195,11 +201,28 @@ def test_a_lone_reading_far_ahead_does_not_move_the_clock(table):
     assert (len(feed.times), max(feed.times), feed.rejected) == (95, 99, {"bad_time": 1})
 
 
-def test_a_clock_that_ran_ahead_and_was_set_right_is_followed_again():
-    feed = Feed().series(a=noise(20))
-    for second in range(20, 60):
-        feed.send(second + 3600 * (second < 30), arrival=second, a=1.0)
-    assert feed.times[-25:] == list(range(35, 60))
+@pytest.mark.parametrize("kind", ["gauge", "counter"])
+@pytest.mark.parametrize("devices", ["a", "ab", "abc"])
+@pytest.mark.parametrize("table", [{}, {"period": "1s"}, {"period": "1s", "lateness": "60s"}])
+def test_clocks_that_ran_ahead_and_were_set_right_are_followed_again(table, devices, kind):
+    feed = Feed(channels={"*": {"kind": kind}}, **table)
+    for second in range(200):
+        for name in devices:
+            feed.send(second + 3600 * (20 <= second < 130), arrival=second, **{name: 1.0 * second})
+    for name in devices:
+        assert np.array(feed.times)[np.isfinite(feed.column(name))][-60:].tolist() == list(
+            range(140, 200)
+        )
+    assert kind == "gauge" or feed.column(devices[-1])[-1] == 1
+
+
+@pytest.mark.parametrize("wrong", [0, 1])
+@pytest.mark.parametrize("table", [{}, {"period": "1s"}])
+def test_a_wrong_date_at_the_start_of_a_recording_does_not_stall_it(table, wrong):
+    feed = Feed(**table)
+    for second, value in enumerate(step(400, 200).tolist()):
+        feed.send(second + 1e7 * (second == wrong), arrival=2e7, a=value)
+    assert (feed.changes, feed.rejected) == ([(200, "a")], {"late": 1})
 
 
 def test_repeats_are_used_once_and_a_replay_adds_nothing():
@@ -211,6 +234,13 @@ def test_repeats_are_used_once_and_a_replay_adds_nothing():
         feed.send(second, arrival=300, a=value)
     assert (feed.times, feed.changes) == (list(range(300)), [(200, "a")])
     assert feed.rejected == {"repeat": 301, "late": 299}
+
+
+def test_a_repeat_of_a_reading_that_waits_behind_a_gap_is_used_once():
+    feed = Feed().series(a=noise(20))
+    for second in 22, 23, 21, 22, 20:
+        feed.send(second, arrival=20, a=1.0)
+    assert (feed.times, feed.rejected) == (list(range(24)), {"repeat": 1})
 
 
 def test_a_retained_message_is_used_once():

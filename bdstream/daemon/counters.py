@@ -25,6 +25,7 @@ _OWN_REASONS = (
 # Sound feeds have these too.
 _ORDINARY_REASONS = ("missing", "repeat")
 _MOST_ADVICE = 200
+_NAME_OR_FIGURE = re.compile(r"""('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|[-+]?\d[\d,.]*""")
 _LIMIT_NAME = re.compile(r"limits\.(?:" + "|".join(Limits.__struct_fields__) + ")")
 _BUCKETS = (0.0001, 0.00025, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1.0, 2.5)
 
@@ -36,7 +37,7 @@ class Counters:
         self._lock = threading.Lock()
         # A counter that first appears at 1 has no increase, and would never alert.
         self._rejected = dict.fromkeys((*_OWN_REASONS, *REASONS), 0) | dict(rejected or {})
-        self._advised: set[str] = set()
+        self._advised: dict[str, set[str]] = {}
         self.messages: dict[str, int] = {}
         self.queued = self.streams = self.memory = 0
         self.waiting_since: float | None = None
@@ -69,10 +70,15 @@ class Counters:
             return dict(self._rejected)
 
     def _advise(self, advice: str) -> None:
-        if advice in self._advised:
+        """Each is logged once. A flood of one kind is slowed down, and silences no other kind."""
+        # A figure in it may differ each time. Without the names too, what is left is its kind.
+        text = _NAME_OR_FIGURE.sub(r"\1", advice)
+        kind = _NAME_OR_FIGURE.sub("", advice)
+        given = self._advised.setdefault(kind, set())
+        if text in given:
             return
-        if len(self._advised) < _MOST_ADVICE:
-            self._advised.add(advice)
+        if len(given) < _MOST_ADVICE:
+            given.add(text)
             log.warning("%s", printable(advice))
         else:
-            limited(log, "advice", "%s", advice)
+            limited(log, kind, "%s", advice)

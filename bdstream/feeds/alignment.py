@@ -161,6 +161,7 @@ class Aligner:
 
     def _put(self, grid: Grid, reading: Reading, values: Values, number: int, now: float) -> None:
         state, time = self.state, reading.time
+        set_back = reading.stamped and number in state.voices and time < state.voices[number].time
         voice, live = self._hear(number, reading, now)
         # The stream's time is that of most devices; between two, of the one nearer the wall clock.
         live.sort(key=lambda other: other.time)
@@ -170,13 +171,14 @@ class Aligner:
         moved, voice.agreed = leader.time > voice.agreed > -math.inf, leader.time
         if abs(time - leader.time) > reach + leader.step:
             cause = f"stream {reading.stream!r}: the clock of {next(iter(reading.values))!r} is "
-            cause += f"{time - leader.time:+,.0f} s from the others'"
+            cause += f"{time - leader.time:+,.0f} s from the rest"
             # A wrong clock keeps pace with the others. A backlog of old readings comes at once.
             self._reject("bad_time" if time > leader.time else "late", cause, int(not moved))
             if not moved:
                 return
             time = leader.time
-        if grid.next is not None and len(live) > 1 and grid.next * grid.period > time + 100 * reach:
+        outvoted = len(live) > 1 and (grid.next or 0) * grid.period > time + 100 * reach
+        if outvoted or (set_back and state.time > time + reach):
             grid.next, grid.cells, state.time = None, {}, time  # It had followed a wrong clock.
         if not grid.add(time, values, self._settings):
             self._reject("late", f"stream {reading.stream!r}: a reading's period has closed", 1)

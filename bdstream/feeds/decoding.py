@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC
-from typing import Annotated
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -50,6 +50,7 @@ class Decoder:
         self._stamps = Stamps(ZoneInfo(timezone) if timezone else UTC, guess_unit)
         self._is_plain = feed.format == "json" and not feed.map
         self._good_names: set[str] = set()
+        self._numeric: set[int] = set()
 
     def decode(
         self, payload: bytes, topic: str, arrival: float, retained: bool = False
@@ -127,13 +128,19 @@ class Decoder:
                 yield from senml_points(parse_json(payload, self._nesting), arrival)
             case "nested":
                 fields = flatten(parse_json(payload, self._nesting))
-                if every_field:
-                    # Nobody asked for a device's names and units, so they are not missing values.
-                    fields = {k: v for k, v in fields.items() if number(v) is not None}
-                yield Point(None, None, fields)
+                yield Point(None, None, self._measured(fields, topic) if every_field else fields)
             case "value":
                 parent, _, name = topic.rpartition("/")
                 yield Point(parent or None, None, {name or "value": _text(payload).strip('" \r\n')})
+
+    def _measured(self, fields: dict[str, Any], topic: str) -> dict[str, Any]:
+        """A device's names and units are left out: only what was once a number can be missing."""
+        if len(self._numeric) >= _REMEMBERED_NAMES:
+            self._numeric.clear()
+        # Hashes, because a sender chooses how long a topic and a path are.
+        keys = {name: hash((topic, name)) for name in fields}
+        self._numeric.update(keys[name] for name in fields if number(fields[name]) is not None)
+        return {name: value for name, value in fields.items() if keys[name] in self._numeric}
 
     def _reading(self, point: Point, topic: str, arrival: float, retained: bool) -> Reading | None:
         stream = topic or "default" if point.series is None else point.series

@@ -7,6 +7,8 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from bdstream.feeds.sequencing import FAR_SECONDS
+
 _RISES = 50
 
 
@@ -21,6 +23,8 @@ class Total(msgspec.Struct):
     def advance(self, value: float, time: float, signed: bool) -> tuple[float, float] | None:
         """The gain and the seconds that it took, or None where a fall leaves them unknown."""
         if time <= self.time:
+            if time < self.time - FAR_SECONDS:  # Its clock was set back: go on from here.
+                self.value, self.time, self.before = value, time, None
             return None
         last, since = self.value, self.time
         self.value, self.time = value, time
@@ -45,8 +49,9 @@ def counter_advice(channels: Sequence[str], values: NDArray[np.float64]) -> list
     """A line for each of these gauges that only ever rises."""
     advice = []
     for name, column in zip(channels, values.T, strict=True):
-        moves = np.diff(column[np.isfinite(column)])
-        if np.count_nonzero(moves > 0) >= _RISES + 100 * np.count_nonzero(moves < 0):
+        known = column[np.isfinite(column)]
+        earlier, later = known[:-1], known[1:]
+        if np.count_nonzero(later > earlier) >= _RISES + 100 * np.count_nonzero(later < earlier):
             advice.append(
                 f"channel {name!r} only ever rises, so it looks like a counter: "
                 'give it the kind "counter" to watch its rate'

@@ -5,11 +5,13 @@ gap waits, for the readings that may fill it, or to see whether the device's clo
 """
 
 import math
-from bisect import insort
+from bisect import bisect_left, bisect_right, insort
+from operator import attrgetter
 
 import msgspec
 
 from bdstream.feeds.readings import Reading, Reject, Values
+from bdstream.feeds.stamps import DAY
 
 # Unless `lateness` says otherwise, a gap is given up after this many of the device's steps by its
 # own clock, or after that many seconds by the wall clock.
@@ -17,6 +19,7 @@ LATE_STEPS, WAIT = 10, 2.0
 # A leap of this many steps, and seconds, is believed only once that many readings bear it out.
 FAR_STEPS, FAR_SECONDS, WITNESSES = 100, 60.0, 3
 _MOST_WAITING, _MOST_AT_ONE_TIME = 10_000, 256
+_time_of = attrgetter("time")
 
 
 class Device(msgspec.Struct):
@@ -26,6 +29,7 @@ class Device(msgspec.Struct):
     step: float = 0.0  # its usual time between readings; 0 until that is known
     regular: int = 0  # how many steps running have been about that long
     heard: float = 0.0  # the wall clock when a reading last passed or began to wait
+    witnesses: int = 0  # how many readings have passed, counted up to WITNESSES
     seq: int | None = None
     lost: int = 0
     newest: list[tuple[int | None, Values]] = []  # the readings that passed with that time
@@ -52,7 +56,7 @@ class Device(msgspec.Struct):
                 _refuse(self.waiting.pop(), "bad_time", "is far ahead of its stream", reject)
         if self._must_wait(ahead, now, lateness):
             self.heard = self.heard if self.waiting and not self._leaps() else now
-            insort(self.waiting, reading, key=lambda other: other.time)
+            insort(self.waiting, reading, key=_time_of)
             return self._release(now, lateness)
         self._pass(reading, now)
         return [reading, *self._release(now, lateness)] if self.waiting else [reading]
@@ -108,6 +112,8 @@ class Device(msgspec.Struct):
             self.regular = max(self.regular - 3, 0)
             self.step = self.step if self.regular else step
         self.clock, self.heard = reading.time, now
+        if self.witnesses < WITNESSES:
+            self.witnesses += 1
         if reading.seq is not None:
             self._count(reading)
 
@@ -119,16 +125,23 @@ class Device(msgspec.Struct):
     def _is_repeat(self, reading: Reading, ahead: float) -> bool:
         if ahead == 0 and (reading.seq, reading.values) in self.newest:
             return True
-        return reading in self.waiting
+        if not self.waiting:
+            return False
+        end = bisect_right(self.waiting, reading.time, key=_time_of)
+        start = bisect_left(
+            self.waiting, reading.time, max(0, end - _MOST_AT_ONE_TIME), end, key=_time_of
+        )
+        return reading in self.waiting[start:end]
 
     def _was_in_the_future(self, reading: Reading, now: float) -> bool:
-        """Whether a clock that ran ahead has been set right: it now keeps the wall clock's time."""
+        """Whether a clock that ran ahead has been set right, as two readings running show."""
         before, self.refused = self.refused, (reading.time, now)
-        if (
-            before is None
-            or self.clock < now + FAR_SECONDS
-            or abs(reading.time - now) > FAR_SECONDS
-        ):
+        if before is None:
+            return False
+        # With no pace to judge them by, the first readings were believed whatever they said.
+        if self.witnesses < WITNESSES and before[0] < reading.time < self.clock - DAY:
+            return True
+        if self.clock < now + FAR_SECONDS or abs(reading.time - now) > FAR_SECONDS:
             return False
         step = reading.time - before[0]
         return abs(step - (now - before[1])) < step / 2

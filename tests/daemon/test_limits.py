@@ -120,6 +120,7 @@ def test_a_flood_is_pushed_back_or_counted_and_starves_nobody(tmp_path):
         for many, one in zip(batches(flood[:20_000], 50), quiet, strict=True):
             publisher.send_json(many)
             publisher.send_json(one)
+        wait_until(lambda: daemon.metric("lag_seconds") > 0, "the lag to show")
         daemon.wait_for_samples("quiet", 400)
         wait_until(lambda: daemon.metric("queued_readings") == 0, "the queue to empty")
         dropped = daemon.metric("rejected_total", reason="overload")
