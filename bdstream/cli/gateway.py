@@ -8,6 +8,6 @@ from bdstream.cli.member import member_config
 def run(arguments: Namespace) -> None:
     config = member_config(arguments, is_gateway=True)
     # A mistake in the config is told before the slow imports.
-    from bdstream.cluster.service import run_gateway
+    from bdstream.cluster.gateway import run_gateway
 
     run_gateway(config)

@@ -5,21 +5,47 @@ JetStream is slow, full or away, the senders wait.
 """
 
 import itertools
+import logging
 import secrets
 import threading
 import time
 from collections import defaultdict
 from concurrent.futures import Future
+from contextlib import closing
 
+from bdstream.cluster.layout import prepare
 from bdstream.cluster.link import Link, Unreachable, together
+from bdstream.cluster.member import Member
 from bdstream.cluster.wire import READINGS, pack
+from bdstream.daemon.config import Config
 from bdstream.daemon.counters import Counters
 from bdstream.daemon.health import Health
 from bdstream.daemon.intake import Batches, Intake
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
 
+log = logging.getLogger(__name__)
+
 _WAIT_SECONDS, _MAINTAIN_SECONDS, _HOLD_SECONDS = 0.05, 0.2, 0.01
+
+
+def run_gateway(config: Config) -> None:
+    """Run until SIGTERM or SIGINT."""
+    try:
+        with Member() as member:
+            counters = Counters()
+            member.open(config, counters, dict)
+            # The inputs open only when there is somewhere to put what they bring.
+            member.health.not_ready = "waiting for NATS"
+            member.link.run(prepare(member.link, config.state.retention_seconds, adjust=False))
+            intake = member.enter_context(closing(Intake(config, member.sockets, counters)))
+            member.metrics.sources = [*intake.sources, member.link]
+            member.ready(f"a gateway for {', '.join(source.name for source in intake.sources)}")
+            Gateway(intake, member.link, counters, member.health).run(member.stop)
+    except Unreachable:
+        log.info("stopped before NATS could be used")
+    else:
+        log.info("stopped, with everything in JetStream")
 
 
 class Gateway:

@@ -1,9 +1,6 @@
 """Putting the daemon together, and taking it apart in the reverse order."""
 
-import gc
 import logging
-import signal
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -20,6 +17,7 @@ from bdstream.daemon.intake import Intake
 from bdstream.daemon.loop import Loop
 from bdstream.daemon.metrics import Metrics
 from bdstream.daemon.page.routes import Page
+from bdstream.daemon.process import stopping_at_signals, tuned_interpreter
 from bdstream.daemon.store import StorageError, Store, event_json
 from bdstream.daemon.streams import StreamTable
 from bdstream.daemon.transports import ZeroMQOutput
@@ -27,12 +25,6 @@ from bdstream.daemon.zeromq import Publisher, Sockets, ZeroMQSource
 from bdstream.records import Event
 
 log = logging.getLogger(__name__)
-
-# The loop gives up the GIL for every message and kernel. At Python's usual 5 ms, getting it back
-# each time from a scrape would all but stop the loop.
-_SWITCH_SECONDS = 0.0005
-# One portion of readings makes thousands of objects, none of which is in a cycle.
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Addresses(NamedTuple):
@@ -102,31 +94,3 @@ def _delivering(config: Config, store: Store) -> Iterator[Deliveries]:
     # Without this last word on the cursors, the next start would only send some events again.
     with suppress(StorageError):
         store.commit()
-
-
-@contextmanager
-def tuned_interpreter() -> Iterator[None]:
-    switch_seconds, thresholds = sys.getswitchinterval(), gc.get_threshold()
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    # What is loaded by now stays, so the collector need not walk through it ever again.
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-        sys.setswitchinterval(switch_seconds)
-
-
-@contextmanager
-def stopping_at_signals(stop: threading.Event) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = (signal.SIGTERM, signal.SIGINT)
-    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)

@@ -1,0 +1,42 @@
+"""What gateways and workers both have: signals, a link to NATS, and the HTTP server."""
+
+import logging
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+
+from bdstream import __version__
+from bdstream.cluster.link import Link
+from bdstream.daemon import web
+from bdstream.daemon.config import Config
+from bdstream.daemon.counters import Counters
+from bdstream.daemon.health import Health
+from bdstream.daemon.metrics import Metrics
+from bdstream.daemon.process import stopping_at_signals, tuned_interpreter
+from bdstream.daemon.views import StreamView
+from bdstream.daemon.zeromq import Sockets
+
+log = logging.getLogger(__name__)
+
+
+class Member(ExitStack):
+    """Takes apart in the reverse order whatever it is given."""
+
+    def open(
+        self, config: Config, counters: Counters, views: Callable[[], Mapping[str, StreamView]]
+    ) -> None:
+        assert config.cluster is not None
+        enter = self.enter_context
+        self.stop, self.health = threading.Event(), Health()
+        enter(stopping_at_signals(self.stop))
+        self.link = enter(closing(Link(config.cluster, self.stop, self.health.beat)))
+        self.metrics = Metrics(config.limits, counters, self.health, views)
+        self.metrics.sources = [self.link]
+        app = web.application(config.http, self.health, self.metrics.scrape)
+        self._server = enter(closing(web.WebServer(config.http, app)))
+        self.sockets = enter(closing(Sockets(counters)))
+
+    def ready(self, role: str) -> None:
+        self.enter_context(tuned_interpreter())
+        self.health.not_ready = None
+        log.info("bdstream %s is ready on %s, as %s", __version__, self._server.url, role)
