@@ -42,6 +42,27 @@ def test_the_configs_load_as_shipped():
     assert "1 templates" in run("amtool", "check-config", DEPLOY / "alertmanager/alertmanager.yml")
 
 
+def test_the_manuals_examples_load(tmp_path):
+    manual = (DEPLOY.parent / "docs/alerts.md").read_text()
+    examples = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.S))
+    shutil.copytree(DEPLOY / "prometheus/rules", tmp_path / "rules")
+    narrow = {"groups": [{"name": "own", "rules": [{"alert": "Own", "expr": examples["promql"]}]}]}
+    (tmp_path / "rules/own.yml").write_text(yaml.dump(narrow))
+    (tmp_path / "prometheus.yml").write_text(examples["yaml"])
+    found = run("promtool", "check", "config", tmp_path / "prometheus.yml")
+    assert f"{len(RULES) + 1} rule files found" in found
+
+
+def test_a_stopped_feed_is_stale_also_after_a_restart(tmp_path):
+    """BdstreamFeedSilent leans on this: one channel that is not stale would hold it back."""
+    with Daemon(tmp_path, '[streams.house]\nstale_after = "2s"') as daemon:
+        daemon.send([signals.messages("house", 20)])
+        daemon.wait_for_samples("house", 1)
+        assert daemon.stop() == 0
+        daemon.start()
+        assert daemon.wait_for("stale", 2, seconds=30, stream="house") == 2
+
+
 def chat_config(folder, url):
     """The example with its chat switched on as its comment says, and less patience."""
     shutil.copytree(DEPLOY / "alertmanager", folder)
@@ -105,6 +126,8 @@ def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
             [_, (_, text)] = messages(receiver, "/step")
             assert re.findall(r"(?m)^(\w) -.* 22:18:20 UTC$", text) == ["a", "b"]
             assert len(daemon.events()) == 2
+            assert not prometheus.query('ALERTS{alertstate="firing",alertname!="BdstreamChange"}')
+            assert "Evaluating rule failed" not in prometheus.output()
 
 
 def test_a_problem_is_told_when_it_begins_and_ends_and_hides_its_effects(tmp_path, receiver):
