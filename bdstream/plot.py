@@ -93,9 +93,11 @@ def draw(findings: Findings) -> Figure:
         halves = figure.add_gridspec(1, 2, width_ratios=[11, side], wspace=0.03)
         left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
         _draw_charts(left, findings)
-        matrix, sets = right.subplots(2, height_ratios=[3, 2])
-        _draw_matrix(matrix, findings)
-        _draw_configurations(sets, findings.dependencies)
+        # Apart, so that the sets' long labels get the room of the matrix's labels too.
+        parts = right.add_gridspec(2, height_ratios=[3, 2], hspace=0.06)
+        upper, lower = right.add_subfigure(parts[0]), right.add_subfigure(parts[1])
+        _draw_matrix(upper.subplots(), findings)
+        _draw_configurations(lower.subplots(), findings.dependencies)
     else:
         strips, matrix = figure.subplots(1, 2, width_ratios=[11, side])
         _draw_strips(strips, findings)
@@ -196,7 +198,7 @@ def _draw_matrix(chart: Axes, findings: Findings) -> None:
     chart.spines[:].set_visible(False)
     chart.tick_params(length=0)
     chart.set_title("Chance of changing together (hatched: unknown)", loc="right")
-    chart.set_ylabel("when this changes (changes seen)")
+    chart.set_ylabel("when this changes (changes counted)")
     chart.set_xlabel("so does this")
 
 
@@ -207,14 +209,16 @@ def _draw_configurations(chart: Axes, dependencies: Dependencies) -> None:
         chart.barh(row, found.probability, 0.26, color="#9e9ac8")
         chart.hlines(row, found.low, found.high, "black", linewidth=1)
         first = found.channels[:3]
-        names = [_short(name, 51 // len(first)) for name in first]
+        is_long = sum(map(len, first)) > 51
+        names = [_short(name, 51 // len(first)) if is_long else name for name in first]
         names += [f"{len(found.channels) - 3} more"] * (len(found.channels) > 3)
-        label = chart.text(0, row - 0.26, f"{' + '.join(names)} ({found.changes:,.0f})", size=7.5)
+        text = " + ".join(names) + " alone" * (len(names) == 1)
+        label = chart.text(0, row - 0.26, f"{text} ({found.changes:,.0f})", size=7.5)
         label.set_in_layout(False)
     if not seen:
         chart.text(0.5, 0.5, "nothing learned", ha="center", transform=chart.transAxes)
     chart.set(xlim=(0, 1), ylim=(max(len(seen), 4) - 0.5, -0.8), yticks=[])
-    chart.set_xlabel("share of changes (changes seen)")
+    chart.set_xlabel("share of changes (changes counted)")
     chart.spines["left"].set_visible(False)
 
 
@@ -226,7 +230,11 @@ def _places(chart: Axes, findings: Findings) -> Floats:
         if steps[steps > 50 * steps.mean()].sum() < 0.3 * steps.sum():
             locator = dates.AutoDateLocator(tz=findings.zone)
             chart.xaxis.set_major_locator(locator)
-            chart.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, findings.zone))
+            formatter = dates.ConciseDateFormatter(locator, findings.zone)
+            # A bare day's number would be read as one of the month in the corner.
+            formatter.formats[2] = formatter.zero_formats[2] = formatter.zero_formats[3] = "%d %b"
+            formatter.offset_formats[2:4] = "%Y", "%d %b %Y"
+            chart.xaxis.set_major_formatter(formatter)
             chart.set_xlabel(f"time ({findings.zone})")
             return times / 86_400
     _label_rows(chart, findings)

@@ -42,6 +42,15 @@ def test_every_channel_is_named_and_no_name_covers_another(channels):
     assert chances.mask[2:].all(), "a channel that never changed teaches nothing"
 
 
+def test_the_sets_of_long_names_stay_inside_the_picture():
+    found = findings(4)
+    learned = count_dependencies(found.channels, [tuple(found.channels[:n]) for n in range(1, 5)])
+    figure = drawn(found._replace(dependencies=learned))
+    labels = figure.axes[-1].texts
+    assert len(labels) == 4
+    assert all(label.get_window_extent().x1 <= figure.bbox.x1 for label in labels)
+
+
 def test_changes_are_marked_at_their_times_in_their_channels_only():
     times = 1.7e9 + 60.0 * np.arange(400)
     charts = drawn(findings(3, times=times)).axes[:3]

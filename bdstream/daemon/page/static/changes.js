@@ -35,7 +35,13 @@ function item(change, isCharted, charts) {
       onpointerenter: () => charts.mark(change),
       onpointerleave: () => charts.mark(null),
     },
-    element("span", { className: "words" }, element("bdi", { dir: "ltr" }, change.words), " ", time),
+    element(
+      "span",
+      { className: "words" },
+      element("bdi", { dir: "ltr" }, change.words),
+      " ",
+      time,
+    ),
     element("span", { className: "note" }, verdict(change)),
   );
   return element("li", { className: `change ${change.status}` }, button);

@@ -78,7 +78,7 @@ export class Charts {
   }
 
   #draw() {
-    if (!this.#seen) return;
+    if (!this.#seen || !byId("charts").clientWidth) return;
     const { places, isByRow, channels, firstRow, changes } = this.#seen;
     const names = channels.map((channel) => channel.name);
     byId("charts").className = names.length > 8 ? "dense" : names.length > 2 ? "" : "tall";
@@ -126,7 +126,8 @@ export class Charts {
     this.#rows = new Map(names.map((name) => [name, newRow(name)]));
     byId("charts").replaceChildren(...[...this.#rows.values()].map((row) => row.box));
     byId("signals").style.setProperty("--letters", Math.max(0, ...names.map((n) => n.length)));
-    const { clientWidth: width = 0, clientHeight: height = 0 } = this.#rows.get(names[0])?.chart ?? {};
+    const { clientWidth: width = 0, clientHeight: height = 0 } =
+      this.#rows.get(names[0])?.chart ?? {};
     const colours = Object.fromEntries(
       ["signal", "level", "confirmed", "provisional", "line", "faint"].map((n) => [n, colour(n)]),
     );
@@ -136,7 +137,8 @@ export class Charts {
     // A label at the very end would be cut off.
     const labels = (plot, splits, _, __, step) =>
       this.#timeLabels(splits, step).map((text, n) =>
-        plot.valToPos(splits[n], "x") + AXIS_WIDTH + 3.5 * text.length > width ? "" : text);
+        plot.valToPos(splits[n], "x") + AXIS_WIDTH + 3.5 * text.length > width ? "" : text,
+      );
     const axis = {
       ...this.#shared(width, 30),
       padding: [0, 10, 0, AXIS_WIDTH],
@@ -151,7 +153,10 @@ export class Charts {
   }
 
   #shared(width, height) {
-    const scales = { x: { time: !this.#seen.isByRow, range: () => this.#span() }, y: { range: valueRange } };
+    const scales = {
+      x: { time: !this.#seen.isByRow, range: () => this.#span() },
+      y: { range: valueRange },
+    };
     return { width, height, scales, legend: { show: false } };
   }
 
@@ -166,7 +171,15 @@ export class Charts {
         drag: { setScale: false, dist: 8 },
         bind: { dblclick: () => null },
       },
-      series: [{}, { stroke: colours.signal, width: 1.25, spanGaps: true, points: { size: 4, fill: colours.signal } }],
+      series: [
+        {},
+        {
+          stroke: colours.signal,
+          width: 1.25,
+          spanGaps: true,
+          points: { size: 4, fill: colours.signal },
+        },
+      ],
       axes: [
         { ...timeAxis(colours), size: 0, values: (_, splits) => splits.map(() => "") },
         {

@@ -20,7 +20,8 @@ export function showDependencies(learned, channelCount) {
   say(byId("sets-note"), sets.length ? shares : waiting);
 
   const longest = Math.max(...names.map((name) => name.length));
-  const isUpright = isDense || 7.5 * longest * (names.length + 1) > byId("dependencies").clientWidth - 50;
+  const isUpright =
+    isDense || 7.5 * longest * (names.length + 1) > byId("dependencies").clientWidth - 50;
   byId("matrix").className = `${isDense ? "dense" : ""} ${isUpright ? "upright" : ""}`;
   byId("stream").classList.toggle("many", isDense);
   fill(byId("matrix"), [names, rows], () => (rows.length ? matrix(names, rows, isDense) : []));
@@ -30,7 +31,11 @@ export function showDependencies(learned, channelCount) {
 function matrix(names, rows, isDense) {
   const heading = (name, scope) =>
     element("th", { scope, title: name }, element("span", {}, element("bdi", {}, name)));
-  const seen = element("th", { scope: "col", className: "seen" }, "seen");
+  const seen = element(
+    "th",
+    { scope: "col", className: "seen", title: "Changes counted. Older ones count for less." },
+    "from",
+  );
   const columns = names.map((name) => heading(name, "col"));
   const lines = rows.map((row) =>
     element(

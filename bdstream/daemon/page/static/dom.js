@@ -9,7 +9,8 @@ export function element(tag, properties = {}, ...children) {
 }
 
 // A name as children that may wrap after its dots and underscores.
-export const breakable = (name) => name.split(/(?<=[._/])/).flatMap((part) => [part, element("wbr")]);
+export const breakable = (name) =>
+  name.split(/(?<=[._/])/).flatMap((part) => [part, element("wbr")]);
 
 // An element without text is hidden. The same text is left alone, so a selection in it survives.
 export function say(target, text) {
@@ -26,5 +27,6 @@ export function fill(target, data, build) {
   shown.set(target, key);
   const focused = target.contains(document.activeElement) && document.activeElement.name;
   target.replaceChildren(...build());
-  if (focused) target.querySelector(`[name="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
+  if (focused)
+    target.querySelector(`[name="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
 }

@@ -27,7 +27,8 @@ export function valueLabels(values, step) {
   const full = values.map((value) => number(value, 100 * step));
   const compact = { notation: "compact", maximumSignificantDigits: 5 };
   const short = values.map((value) => value.toLocaleString("en", compact));
-  const fits = (texts) => texts.every((text) => text.length <= 7) && new Set(texts).size === texts.length;
+  const fits = (texts) =>
+    texts.every((text) => text.length <= 7) && new Set(texts).size === texts.length;
   if (fits(full)) return full;
   if (fits(short)) return short;
   const decimals = Math.max(...full.map((text) => text.split(".")[1]?.length ?? 0));
@@ -37,7 +38,11 @@ export function valueLabels(values, step) {
 
 // Draws the levels and the changes over a channel's readings.
 export function annotate(plot, { segments, changes, isByRow }, colours, marked) {
-  const { ctx: pen, bbox: box, data: [places] } = plot;
+  const {
+    ctx: pen,
+    bbox: box,
+    data: [places],
+  } = plot;
   const x = (place) => plot.valToPos(place, "x", true);
   const pixel = uPlot.pxRatio;
   pen.save();
@@ -58,7 +63,11 @@ export function annotate(plot, { segments, changes, isByRow }, colours, marked) 
     pen.globalAlpha = 1;
     if (isOpen) continue;
     pen.beginPath();
-    for (const [right, down] of [[-3.5, -2], [3.5, -2], [0, 4]]) {
+    for (const [right, down] of [
+      [-3.5, -2],
+      [3.5, -2],
+      [0, 4],
+    ]) {
       pen.lineTo(at + right * pixel, box.top + down * pixel);
     }
     pen.fill();

@@ -23,15 +23,21 @@ let timer;
 
 async function ask(route, query, signal) {
   // Not a relative address: fetch refuses one if the page's own holds a password.
-  const url = new URL(`page/${route}?${new URLSearchParams(query)}`, location.origin + location.pathname);
+  const url = new URL(
+    `page/${route}?${new URLSearchParams(query)}`,
+    location.origin + location.pathname,
+  );
   let response;
   try {
-    response = await fetch(url, { signal: AbortSignal.any([signal, AbortSignal.timeout(PATIENCE)]) });
+    response = await fetch(url, {
+      signal: AbortSignal.any([signal, AbortSignal.timeout(PATIENCE)]),
+    });
     if (response.ok) return await response.json();
   } catch {
     throw new Unanswered("The daemon does not answer.");
   }
-  if (response.status === 401) throw new Unanswered("The daemon refuses the token: reload the page.");
+  if (response.status === 401)
+    throw new Unanswered("The daemon refuses the token: reload the page.");
   throw new Unanswered(`The daemon answers with status ${response.status}.`);
 }
 
@@ -134,7 +140,8 @@ function showStream({ stream, window, daemon }, find) {
 function notice({ state, stale }, silence) {
   if (state === "warming") return "Warming up: there are too few readings for detection so far.";
   if (state === "silent") return `No reading for ${duration(silence)}. Check the sender.`;
-  if (state === "idle") return "This stream is idle, and has left memory. Its next reading wakes it.";
+  if (state === "idle")
+    return "This stream is idle, and has left memory. Its next reading wakes it.";
   return stale ? `${count(stale, "channel")} ${stale === 1 ? "has" : "have"} gone silent.` : "";
 }
 

@@ -38,7 +38,9 @@ export function showStreams({ streams, matching, daemon }) {
   );
   streams.forEach((stream, place) => {
     const [, state, note] = byId("streams").children[place].children;
-    const change = stream.last_change ? `changed ${ago(daemon.now - stream.last_change)}` : "no changes";
+    const change = stream.last_change
+      ? `changed ${ago(daemon.now - stream.last_change)}`
+      : "no changes";
     const heard = `last reading ${ago(daemon.now - stream.last_sample)}`;
     showState(state, stream.state);
     say(note, stream.state === "idle" ? heard : `${count(stream.channels, "channel")}, ${change}`);
