@@ -45,11 +45,13 @@ class Lease:
         self.renewed = 0.0  # On the monotonic clock. Without the lease: when its owner last wrote.
         self._link, self._partition, self._worker = link, partition, worker
         self._subject = link.settings.subject("state", partition, "owner")
-        self._revision = 0
+        self._revision = 0  # The only one that this worker may replace.
+        self._seen = 0
 
     async def claim(self) -> None:
         while True:
-            self.progress = (await self._read()).progress
+            self._revision, found = await self._read()
+            self.progress = found.progress
             if await self._write(_Record(FORMAT, self._worker, self.progress)):
                 return
 
@@ -57,26 +59,29 @@ class Lease:
         record = _Record(FORMAT, None if release else self._worker, progress or self.progress)
         while not await self._write(record):
             # A write whose answer was lost is refused when it is repeated.
-            if (found := await self._read()) == record and release:
+            revision, found = await self._read()
+            if found == record and release:
                 break
-            if found.owner != self._worker:
+            if revision and found.owner != self._worker:
                 raise Fenced(found.owner or "a worker that has stopped since")
+            self._revision = revision
         self.progress = record.progress
 
     async def is_abandoned(self, seconds: float) -> bool:
         """Whether another owner has let go, or has not been seen to write for this long."""
-        return (await self._read()).owner is None or time.monotonic() > self.renewed + seconds
+        _, found = await self._read()
+        return found.owner is None or time.monotonic() > self.renewed + seconds
 
-    async def _read(self) -> _Record:
+    async def _read(self) -> tuple[int, _Record]:
         found = await fetch(
             self._link, self._link.settings.log("state"), last_by_subj=self._subject
         )
         revision = 0 if found is None else found[0]
-        if revision != self._revision:
-            self._revision, self.renewed = revision, time.monotonic()
+        if revision != self._seen:
+            self._seen, self.renewed = revision, time.monotonic()
         if found is None:
-            return _Record(FORMAT, None, Progress())
-        return decode(found[1], _Record, f"partition {self._partition}")
+            return 0, _Record(FORMAT, None, Progress())
+        return revision, decode(found[1], _Record, f"partition {self._partition}")
 
     async def _write(self, record: _Record) -> bool:
         began = time.monotonic()

@@ -132,7 +132,7 @@ class Link:
                     trouble = str(error)
                 except errors.NoRespondersError:
                     trouble = f"nothing answers on {subject}: is JetStream on, with a quorum?"
-                except (*FAULTS, ValueError) as error:
+                except (*FAULTS, json.JSONDecodeError) as error:
                     trouble = f"NATS did not answer on {subject}: {_cause(error)}"
                     timeout = min(1.5 * timeout, _LAST_TIMEOUT)
                 else:
