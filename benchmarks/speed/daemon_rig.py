@@ -61,11 +61,11 @@ class Daemon:
         self.sender.linger, self.sender.sndtimeo = 0, 120_000
         self.sender.connect(self.input)
 
-    def start(self):
+    def start(self, command=("run",)):
         """Returns the seconds until it is ready."""
         began = time.perf_counter()
         self.process = psutil.Popen(
-            [sys.executable, "-m", "bdstream", "run", "-c", self.config],
+            [sys.executable, "-m", "bdstream", *command, "-c", self.config],
             cwd=self.config.parent,
             stderr=subprocess.DEVNULL,
             preexec_fn=self.cores and (lambda: os.sched_setaffinity(0, self.cores)),

@@ -6,11 +6,12 @@ import subprocess
 
 import msgspec
 import numpy as np
+from paho.mqtt import publish
 
 from tests.cluster.rig import OFTEN, ready, says, taken
 from tests.daemon import signals
 from tests.daemon.receivers import HttpReceiver
-from tests.servers import wait_until
+from tests.servers import Mosquitto, wait_until
 
 LOG = "bdstream.readings.0"
 
@@ -78,6 +79,24 @@ def test_time_passes_the_same_way_when_jetstream_is_replayed(rig):
     second.wait_for("samples_total", rows)
     assert rig.events() == before
     assert second.metric("last_detection_timestamp_seconds") == detected
+
+
+def test_a_stream_from_mqtt_falls_idle_and_wakes_on_jetstream(rig, tmp_path):
+    rig.nats()
+    broker = rig.enter_context(Mosquitto(tmp_path))
+    rig.toml = (
+        f'[[input]]\ntype = "mqtt"\nurl = "{broker.url}"\ntopics = ["in"]\n'
+        '[state]\nidle_after = "500ms"'
+    )
+    gateway, worker = ready(rig.gateway(), rig.worker())
+    gateway.wait_for("input_connected", 2)
+    heard = None
+    for batch in signals.batches(signals.messages("house", 400), 200):
+        publish.single("in", json.dumps(batch), qos=1, hostname="127.0.0.1", port=broker.port)
+        wait_until(lambda heard=heard: worker.metric("last_sample_timestamp_seconds") != heard)
+        wait_until(lambda: worker.metric("samples_total") is None, "the stream to fall idle")
+        heard = worker.metric("last_sample_timestamp_seconds")
+    assert rig.events() == {"house": signals.unbroken("house", 400)}
 
 
 def test_a_state_wider_than_jetstreams_payload_limit_is_saved_in_parts(rig):
