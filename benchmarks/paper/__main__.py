@@ -1,4 +1,4 @@
-"""Rerun the paper's experiments, print their tables and draw their figures."""
+"""Rerun the paper's experiments, and write the tables and figures of docs/paper.md."""
 
 import argparse
 import time
@@ -24,8 +24,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.paper", description=__doc__)
     parser.add_argument("experiments", nargs="*", help=", ".join(EXPERIMENTS))
     parser.add_argument("--paper-size", action="store_true", help="as many runs as the paper")
-    parser.add_argument("--write", action="store_true", help="update docs/paper.md and its images")
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, help="other data, and leave the docs as they are")
     args = parser.parse_args()
     chosen = args.experiments or list(EXPERIMENTS)
     if unknown := set(chosen) - set(EXPERIMENTS):
@@ -33,13 +32,15 @@ def main():
     if {"household", "acgh"} & set(chosen):
         recordings.folder()  # fail now, not after minutes of simulation
 
-    folder = DOCS / "images" if args.write else Path("build/figures")
-    study = Study(args.paper_size, args.seed, folder, DOCS / "paper.md" if args.write else None)
+    if args.seed is None:
+        study = Study(args.paper_size, 0, DOCS / "images", DOCS / "paper.md")
+    else:
+        study = Study(args.paper_size, args.seed, Path("build/figures"), None)
     plt.switch_backend("agg")
     plt.rcParams.update(figures.STYLE)
     for name in chosen:
         EXPERIMENTS[name](study)
-    print(f"\nThe figures are in {folder}. CPU time: {time.process_time():.0f} s.")
+    print(f"\nThe figures are in {study.figures}. CPU time: {time.process_time():.0f} s.")
 
 
 if __name__ == "__main__":

@@ -59,6 +59,24 @@ def segmentation(column, title, data, names, found, truth=None, rows=None):
             axes.set_ylabel(names[channel])
 
 
+def heat_map(data, found):
+    """Every tumour's segments by colour, under the number of tumours that change at each probe."""
+    figure, (top, bottom) = plt.subplots(2, figsize=(8, 4), sharex=True, height_ratios=(1, 4))
+    fit = np.empty_like(data.T)
+    for channel, changes in enumerate(found):
+        for start, stop in pairwise([0, *changes, len(data)]):
+            fit[channel, start:stop] = np.median(data[start:stop, channel])
+    probes, counts = np.unique(np.concatenate(found), return_counts=True)
+    top.vlines(probes, 0, counts, color="0.2", lw=0.7)
+    top.set_ylabel("tumours\nthat change")
+    image = bottom.imshow(
+        fit, "RdBu_r", vmin=-0.8, vmax=0.8, aspect="auto", interpolation="nearest"
+    )
+    bottom.set(xlabel="probe", ylabel="tumour")
+    figure.colorbar(image, ax=bottom, label="segment's median log ratio", extend="both", pad=0.01)
+    return figure
+
+
 def configuration_counts(found):
     """The paper's S: how often each non-empty configuration occurs, keyed as in "1010"."""
     sets = [set(channel) for channel in found]

@@ -135,7 +135,9 @@ def tumours(study):
         figures.segmentation(column, name, data, labels, own)
     study.save("acgh", figure)
 
-    measure("fast, all 43 jointly", lambda: places(detect(everyone, "fast", seed=study.seed)))
+    for name, noise in (("fast, all 43", "independent"), ('all 43, `noise="auto"`', "auto")):
+        measure(name, lambda n=noise: places(detect(everyone, "fast", noise=n, seed=study.seed)))
+    study.save("acgh43", figures.heat_map(everyone, found["fast, all 43"]))
     study.publish(
         "acgh",
         "A place is a probe at which one tumour or more changes.",

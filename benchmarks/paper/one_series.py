@@ -55,7 +55,8 @@ def single_change(study):
             + [_coverage(intervals[kind, method, snr]) for snr in SNRS]
             for method, kind in product(reversed(SAMPLERS), METHODS)
             if method in METHODS[kind]
-        ],
+        ]
+        + _reference_intervals(study, runs),
     )
 
 
@@ -71,10 +72,30 @@ def _find(method, kind, data, seed, true_index, spans):
         case "Bernoulli-Gaussian":
             return rivals.bernoulli_gaussian(values, SWEEPS, seed)
     result = detect(data, method, seed=seed, sweeps=None if method == "fast" else SWEEPS)
-    if result.changes:
-        near = min(result.changes, key=lambda change: abs(change.index - true_index))
-        spans.append((near.earliest <= true_index <= near.latest, near.latest - near.earliest + 1))
+    spans += _span(result, true_index)
     return places(result)[0]
+
+
+def _reference_intervals(study, runs):
+    """On the same Gaussian series: `detect` with no option, and the best that any method can do."""
+    rows = [['fast, Gaussian, `noise="auto"`'], ["levels known, Gaussian"]]
+    for snr in SNRS:
+        rng = np.random.default_rng([study.seed, SNRS.index(snr)])
+        defaults, ideal = [], []
+        for run in range(runs):
+            data, ((index,),) = signals.single_change("gauss", snr, rng)
+            defaults += _span(detect(data, "fast", noise="auto", seed=run), index)
+            earliest, latest = rivals.ideal_interval(data[:, 0], 10 ** (snr / 20))
+            ideal.append((earliest <= index <= latest, latest - earliest + 1))
+        rows[0].append(_coverage(defaults))
+        rows[1].append(_coverage(ideal))
+    return rows
+
+
+def _span(result, true_index):
+    """Whether the nearest change's interval holds the truth, and its width; nothing if none."""
+    nearest = sorted(result.changes, key=lambda change: abs(change.index - true_index))[:1]
+    return [(c.earliest <= true_index <= c.latest, c.latest - c.earliest + 1) for c in nearest]
 
 
 def _both(tally):

@@ -51,6 +51,14 @@ def group_fused_lasso(data, count):
     return places.tolist()
 
 
+def ideal_interval(values, size):
+    """The exact 90% interval for one step of `size` up or down from 0, in unit normal noise."""
+    tails, lengths = values[::-1].cumsum()[-2::-1], np.arange(len(values) - 1, 0, -1)
+    log_odds = np.logaddexp(size * tails, -size * tails) - lengths * size**2 / 2
+    mass = np.exp(log_odds - log_odds.max()).cumsum()
+    return 1 + np.searchsorted(mass, [0.05 * mass[-1], 0.95 * mass[-1]])
+
+
 def bernoulli_gaussian(values, sweeps, seed):
     """The MAP of Gaussian segments with one variance, under the paper's prior on indicators.
 

@@ -91,9 +91,8 @@ def household(_):
 
 
 def _on_the_house(data, switchings, found):
-    # A switching's label may lie a row after its first changed reading, or two.
-    starts = [[index - 1 for index in channel] for channel in switchings]
-    response = Response.of(starts, found, HOUSE_PATIENCE)
+    # The rule labels the earliest row that can hold a switching, so no alarm for it comes sooner.
+    response = Response.of(switchings, found, HOUSE_PATIENCE)
     places = [[alarm.place for alarm in channel] for channel in found]
     placed = flat = "-"
     if None not in places[0]:

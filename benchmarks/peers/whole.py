@@ -13,17 +13,17 @@ from benchmarks.peers import offline
 from benchmarks.scoring import Tally, annotated_f1, merged, places
 from benchmarks.streams import NOISE_NAMES
 
-STRICTNESS = (0.5, 0.75, 1, 1.5, 2, 4)
+STRICTNESS = (0.7, 1, 1.4, 2.5)
 TCPD_STRICTNESS = (0.5, 1, 2, 4, 8)
 OURS = {"bdstream": "auto", 'bdstream, `noise="independent"`': "independent"}
 METHODS = [*OURS, *offline.PEERS]
 CASES = {
-    "One step of 1, Gaussian": (300, partial(signals.single_change, "gauss", 0)),
-    "One step of 1, Student": (300, partial(signals.single_change, "t3", 0)),
-    "16 segments of 20 rows": (50, signals.sixteen_segments),
-    "4 channels, Gaussian": (20, partial(signals.shared_changes, "gauss", 1.0)),
-    "4 channels, Student": (20, partial(signals.shared_changes, "t3", 1.0)),
-    "64 channels, Student": (1, signals.wide),
+    "One step of 1, Gaussian": (200, partial(signals.single_change, "gauss", 0)),
+    "One step of 1, Student": (200, partial(signals.single_change, "t3", 0)),
+    "16 segments of 20 rows": (30, signals.sixteen_segments),
+    "4 channels, Gaussian": (8, partial(signals.shared_changes, "gauss", 1.0)),
+    "4 channels, Student": (8, partial(signals.shared_changes, "t3", 1.0)),
+    "32 channels, Student": (1, partial(signals.wide, samples=1000, channels=32)),
 }
 
 
@@ -50,9 +50,9 @@ def simulated(rng):
 
     rows = []
     for kind in signals.QUIET_KINDS:
-        data = signals.noise(kind, (1000, 20), rng)
+        data = signals.noise(kind, (1000, 12), rng)
         counts = [
-            sum(len(own) for part in np.hsplit(data, 5) for own in find(method, part))
+            sum(len(own) for part in np.hsplit(data, 3) for own in find(method, part))
             for method in METHODS
         ]
         rows.append([NOISE_NAMES[kind], *counts])
@@ -61,8 +61,8 @@ def simulated(rng):
     rows = []
     for data, _ in (
         signals.shared_changes("t3", 1.0, rng),
-        signals.wide(rng),
-        signals.shared_changes("t3", 2.0, rng, 50_000, count=100, gap=100),
+        signals.wide(rng, 1000, 32),
+        signals.shared_changes("t3", 2.0, rng, 10_000, count=20, gap=100),
     ):
         size = f"{data.shape[1]} channels of {len(data):,} rows"
         rows.append([size, *(f"{1000 * _seconds(method, data):,.0f} ms" for method in METHODS)])
@@ -78,7 +78,7 @@ def _f1(cases, method, strictness):
 
 def _seconds(method, data):
     times = []
-    for _ in range(3):
+    while len(times) < 5 and sum(times) < 2:
         start = time.process_time()
         find(method, data)
         times.append(time.process_time() - start)
