@@ -18,6 +18,7 @@ from bdstream.errors import InputError
 
 # What a head holds besides its state and its stream's name.
 _HEAD_BYTES = 256
+_ALREADY_DELETED = (10043, 10057)
 
 
 class Checkpoint(NamedTuple):
@@ -43,13 +44,7 @@ class Checkpoints:
         self._in_parts: set[str] = set()
 
     async def load(self) -> list[Checkpoint]:
-        subjects: list[str] = []
-        while True:
-            query = {"subjects_filter": self._subject("stream", "*"), "offset": len(subjects)}
-            answer = await self._link.api(f"STREAM.INFO.{self._log}", query)
-            subjects += (page := answer["state"].get("subjects") or ())
-            if not page or len(subjects) >= answer.get("total", 0):
-                return await together(map(self._load, sorted(set(subjects))))
+        return await together(map(self._load, await self._subjects("stream", "*")))
 
     async def save(self, checkpoints: Iterable[Checkpoint]) -> None:
         await together(map(self._save, checkpoints))
@@ -100,12 +95,26 @@ class Checkpoints:
             self._revisions[key] = found[0] if found else 0
         self._revisions[key] = revision
         if parts or key in self._in_parts:
-            older = {
-                "filter": self._subject("part", key, ">"),
-                "seq": min(stored, default=revision),
-            }
-            await link.api(f"STREAM.PURGE.{self._log}", older)
+            await self._delete_parts(key, edition, before=min(stored, default=revision))
             (self._in_parts.add if parts else self._in_parts.discard)(key)
+
+    async def _delete_parts(self, key: str, spared: str, before: int) -> None:
+        """One by one: a 2.9 server that restarts may replay a purge of some as a purge of all."""
+        for subject in await self._subjects("part", key, ">"):
+            found = None if subject.split(".")[-2] == spared else await self._fetch(subject)
+            # What is newer belongs to a new owner.
+            if found and found[0] < before:
+                request = {"seq": found[0], "no_erase": True}
+                await self._link.api(f"STREAM.MSG.DELETE.{self._log}", request, _ALREADY_DELETED)
+
+    async def _subjects(self, *pattern: str) -> list[str]:
+        subjects: list[str] = []
+        while True:
+            query = {"subjects_filter": self._subject(*pattern), "offset": len(subjects)}
+            answer = await self._link.api(f"STREAM.INFO.{self._log}", query)
+            subjects += (page := answer["state"].get("subjects") or ())
+            if not page or len(subjects) >= answer.get("total", 0):
+                return sorted(set(subjects))
 
     async def _fetch(self, subject: str) -> tuple[int, bytes] | None:
         return await fetch(self._link, self._log, last_by_subj=subject)

@@ -32,6 +32,8 @@ async def prepare(link: Link, retention: float | None, adjust: bool) -> None:
     if state["num_replicas"] != settings.copies:
         message = "cluster.replicas is %s, but the logs were made with %s and stay so"
         log.warning(message, settings.copies, state["num_replicas"])
+    if state["num_replicas"] > 1 and link.server_version < (2, 10):
+        log.warning("nats-server 2.9 can lose data when one of several comes back: upgrade it")
     age = 0 if retention is None else int(max(retention, _DUPLICATE_SECONDS) * _NANOSECONDS)
     await _make(link, ("events",), ".*", {"max_age": age}, adjust)
     # A full log refuses what is new, rather than drop what it has acknowledged.

@@ -81,6 +81,12 @@ class Link:
         assert self._client is not None
         return self._client.max_payload - _ROOM_FOR_HEADERS
 
+    @property
+    def server_version(self) -> tuple[int, int]:
+        assert self._client is not None
+        version = self._client.connected_server_version
+        return version.major, version.minor
+
     def start(self, work: Coroutine[Any, Any, Result]) -> futures.Future[Result]:
         return asyncio.run_coroutine_threadsafe(work, self._loop)
 
