@@ -159,6 +159,13 @@ def test_a_counter_that_joins_late_is_told_of_too_and_only_once():
     assert len(feed.advice) == 1 and "'energy'" in feed.advice[0]
 
 
+@pytest.mark.parametrize("table", [{"period": "10s"}, {"channels": {"a": {"scale": 3600}}}])
+def test_a_value_that_overflows_on_its_way_is_missing(table):
+    block = (START + np.arange(3.0), np.array([[1], [1e308], [1.5e308]]), np.ones((3, 1), bool))
+    *_, (_, values, _) = aligned_blocks([block], ["a"], resolve({}, table))
+    assert np.isnan(values[-1, 0])
+
+
 def test_an_on_off_channel_changes_when_it_switches():
     feed = Feed(channels={"a": {"kind": "on_off"}}).series(a=np.repeat([0, 3, 7, 0], 100))
     assert feed.changes == [(100, "a"), (300, "a")]

@@ -23,7 +23,9 @@ def as_arrays(rows: Sequence[Row], channels: Sequence[str]) -> tuple[Floats, Flo
     except KeyError:
         table = [tuple(map(row.get, channels)) for row in values]
     held = np.array([[name in row for name in channels] for row in holds]) if any(holds) else None
-    return np.array(times), np.array(table, np.float64).reshape(len(rows), len(channels)), held
+    numbers = np.array(table, np.float64).reshape(len(rows), len(channels))
+    numbers[np.isinf(numbers)] = np.nan  # A sum, a rate or a scale may overflow.
+    return np.array(times), numbers, held
 
 
 def aligned_blocks(
