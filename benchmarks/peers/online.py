@@ -24,7 +24,8 @@ def adwin(values, start, threshold):
 def page_hinkley(values, start, threshold):
     # Half the smallest step sought is the best allowance; the default suits values in [0, 1].
     # With an allowance, any forgetting makes the sums stall and then wander into false alarms.
-    return _first_drift(PageHinkley(delta=0.5, alpha=1, threshold=threshold), values, start)
+    detector = PageHinkley(min_instances=5, delta=0.5, alpha=1, threshold=threshold)
+    return _first_drift(detector, values, start)
 
 
 def _first_drift(detector, values, start):
