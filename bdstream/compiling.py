@@ -3,11 +3,14 @@
 import logging
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 NOTICE = "Compiling the detector for this machine. This takes under a minute, and happens once."
 
+Notify = Callable[[str], object]
 
-def compile_kernels(notify: Callable[[str], object] | None = None) -> None:
+
+def compile_kernels(notify: Notify | None = None) -> None:
     """Make every kernel of `detect` and of streams ready. `notify` hears of a real compile."""
     import numpy as np
 
@@ -15,7 +18,7 @@ def compile_kernels(notify: Callable[[str], object] | None = None) -> None:
     from bdstream.options import Options
     from bdstream.stream.tracker import Tracker
 
-    _first_time(notify)
+    _herald().tell = notify
     rows = np.repeat([[0.0], [1.0]], 40, axis=0)
     detect(rows)
     tracker = Tracker(["a"], Options())
@@ -25,21 +28,28 @@ def compile_kernels(notify: Callable[[str], object] | None = None) -> None:
 
 
 def announce_compile() -> None:
-    """Warn a program's user, at its first call, if that call will have to compile."""
-    _first_time(logging.getLogger("bdstream").warning)
-
-
-def _first_time(notify: Callable[[str], object] | None) -> None:
-    if _untold() and notify:
-        notify(NOTICE)
-    _untold().clear()
+    """Warn a program's user if a call from now on has to compile."""
+    _herald()
 
 
 @cache
-def _untold() -> set[str]:
-    from pathlib import Path
+def _herald() -> Any:
+    """Listens to numba, which alone knows whether its cache still holds."""
+    from numba.core import event
 
-    from bdstream.model import jit
+    class Herald(event.Listener):
+        tell: Notify | None = logging.getLogger("bdstream").warning
+        told = False
 
-    folder = jit.cache_folder(Path(jit.__file__).parent)
-    return set() if folder and any(folder.rglob("whole.sample*.nbi")) else {NOTICE}
+        def on_start(self, compiling: Any) -> None:
+            if compiling.data["dispatcher"].py_func.__module__.startswith("bdstream."):
+                if self.tell and not self.told:
+                    self.tell(NOTICE)
+                self.told = True
+
+        def on_end(self, compiling: Any) -> None:
+            pass
+
+    herald = Herald()
+    event.register("numba:compile", herald)
+    return herald

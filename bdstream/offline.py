@@ -22,7 +22,7 @@ Sampler = Literal["fast", "pseudo", "blocked"]
 
 # The prior's weight for a change in one channel, against 1 for each site without a change.
 RATE = 0.5
-SWEEPS = {"fast": 16, "pseudo": 2000, "blocked": 1000}
+SWEEPS = {"fast": 6, "pseudo": 2000, "blocked": 1000}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -56,7 +56,8 @@ def detect(
     Args:
         data: (samples, channels), one channel, or a data frame. NaN is a missing value.
         channels: The columns' names; for a data frame, also the columns to take.
-        alpha: The paper's acceptance level. Higher finds smaller changes, and more false ones.
+        alpha: The paper's acceptance level. Higher, up to about 0.1, finds smaller changes,
+            and more false ones.
         noise: "auto" learns how each channel wanders. "independent" assumes that none does.
         sampler: "fast", or the paper's own "pseudo" and "blocked", which assume independence.
         configurations: The only sets of channels that may change at once.

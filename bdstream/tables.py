@@ -55,7 +55,7 @@ def as_floats(data: Any, what: str = "data") -> Floats:
     """`data` as float64, with None and masked values as NaN. It may share the caller's memory."""
     try:
         if isinstance(data, np.ma.MaskedArray):
-            return data.astype(np.float64).filled(np.nan)
+            return np.ma.filled(data.astype(np.float64), np.nan)
         if hasattr(data, "isna") and getattr(data.dtype, "kind", "") not in "Mm":
             return data.to_numpy(dtype=np.float64, na_value=np.nan)
         values = np.asarray(data)

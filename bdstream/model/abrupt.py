@@ -6,13 +6,12 @@ at that width. Wilcoxon's test on the same readings must agree, so that no outli
 
 import math
 
+from bdstream.model.bursts import FAR, NEAR, unrest_at
 from bdstream.model.jit import inner
 from bdstream.model.ranktest import log_p_value, normal_surprise
 from bdstream.model.robust import median
-from bdstream.model.stairs import step_gain
 from bdstream.model.survey import WIDTHS
 from bdstream.model.track import (
-    LEVEL,
     SHORTEST,
     SLOPE,
     Floats,
@@ -23,25 +22,23 @@ from bdstream.model.track import (
     rise,
 )
 
-# Squared z-scores: below the first a contrast is ignored; past the second its peak is a hint.
-FAINT, HINT = 9.0, 18.0
+# The squared z-score below which a contrast is ignored.
+FAINT = 9.0
 # Wilcoxon's p-value for SHORTEST readings wholly apart from as many others is 0.029.
 PERSISTENT = math.log(0.03)
+# Below this z-score, a narrow contrast in a burst of noise needs the stricter p-value.
+PLAIN, STRICT = 8.0, math.log(0.003)
 # The usual sizes are estimates, and several widths are tried.
 CAUTION, TRIALS = 1.2, math.log(3.0)
-NEAR, FAR = 12, 48
-MODESTY = 1.5
-DOUBT = 8.0
-STRICT = math.log(0.003)
-LAST = 3.0
-EVEN = 6.0
 
 
 @inner
-def local_log_p(track: Track, p: int, kind: int, noise: Record, scratch: Floats) -> float:
-    """The log p-value for a change at p, from the readings of p's segment alone."""
-    start, stop = track[p].start, track[p].stop
-    best, unrest, lasting = TRIALS, -1.0, False
+def local_log_p(
+    track: Track, state: Record, p: int, log_p: float, noise: Record, scratch: Floats
+) -> float:
+    """The log p-value for a change at p, from p's segment alone, or `log_p` if that is less."""
+    start, stop, count, kind = track[p].start, track[p].stop, state.count, state.kind
+    best, unrest, lasting = TRIALS - log_p, -1.0, False
     for level in range(narrowest(kind), WIDTHS):
         width = 1 << level
         if width > min(p - start, stop - p):
@@ -51,11 +48,12 @@ def local_log_p(track: Track, p: int, kind: int, noise: Record, scratch: Floats)
         if size * size < max(FAINT, 2 * best - 6) * variance:
             continue
         if unrest < 0:
-            unrest, lasting = _unrest(track, p, kind, noise, scratch)
+            unrest, lasting = unrest_at(track, count, p, kind, noise, scratch)
         white = unrest / width * (4 if kind == SLOPE else 1)
         nearby = _nearby_variance(track, p, level, kind, noise, scratch) if lasting else 0.0
         # A cycling load averages out faster than white noise does.
-        white = min(white, max(2 * nearby, white / 4)) if nearby else white
+        if nearby and noise.trust == 0:
+            white = min(white, max(2 * nearby, white / 16))
         guessed = max(white, nearby) > 2 * variance
         variance = max(variance, white, nearby)
         sign, size = math.copysign(1.0, size), abs(size)
@@ -67,35 +65,18 @@ def local_log_p(track: Track, p: int, kind: int, noise: Record, scratch: Floats)
         variance += _gap_variance(track, p, width, noise)
         # Student's tail, as a normal z-score: little history counts for little.
         freedom = noise.freedom[level]
+        if guessed and stop == count and stop - p <= NEAR:
+            freedom = min(freedom, stop - p - 1)
         z = math.sqrt(freedom * math.log1p(max(size, 0.0) ** 2 / variance / freedom))
         surprise = normal_surprise(z)
         if surprise <= best:
             continue
         # A variance from a few readings can be far too small, so more is asked of the ranks.
-        doubtful = guessed and z < DOUBT
+        doubtful = guessed and z < PLAIN and width < 16
         span = max(width, min(2 * SHORTEST, p - start, stop - p) if doubtful else SHORTEST)
         if _rank_log_p(track, p, span, sign, kind, scratch) < (STRICT if doubtful else PERSISTENT):
             best = surprise
     return TRIALS - best
-
-
-@inner
-def uneven_log_p(track: Track, p: int, noise: Record, moves: Floats) -> float:
-    """The least log p-value to believe of the segment's rank test at p.
-
-    That test is too eager when its shorter side is much the noisier: a burst of noise would pass
-    for a change of level. Welch's test then has the last word.
-    """
-    start, stop = track[p].start, track[p].stop
-    size = min(p - start, stop - p)
-    first = p + 1 if size == stop - p else p - min(size - 1, 2 * NEAR)
-    count, wild = min(size - 1, 2 * NEAR), 0
-    for q in range(first, first + count):
-        wild += abs(track[q].value - track[q - 1].value) > 1.5 * math.sqrt(noise.variance[0])
-    if 2 * wild <= count:
-        return -math.inf
-    variance = _move_variance(track, first, first + count, LEVEL, 0.0, moves)
-    return -normal_surprise(math.sqrt(step_gain(track, start, p, stop) / variance))
 
 
 @inner
@@ -109,46 +90,6 @@ def departure(track: Track, p: int, level: int, kind: int, noise: Record) -> flo
     """The contrast at width 2**level, less what the channel's steady drift puts into it."""
     width = 1 << level
     return contrast(track, p, width, kind) - (0.0 if kind == SLOPE else noise.drift * width)
-
-
-@inner
-def mark_hints(track: Track, count: int, first: int, stop: int, kind: int, noise: Record) -> None:
-    """Flag where a large contrast peaks, for contrasts that end from `first` to `stop`."""
-    for level in range(narrowest(kind), WIDTHS):
-        width, least = 1 << level, math.sqrt(HINT * noise.variance[level])
-        low, high = max(width, first - width), min(stop, count) - width
-        before = abs(departure(track, low - 1, level, kind, noise)) if width < low <= high else 0.0
-        size = abs(departure(track, low, level, kind, noise)) if low <= high else 0.0
-        for p in range(low, high + 1):
-            last = p + width == count
-            after = 0.0 if last else abs(departure(track, p + 1, level, kind, noise))
-            peak = size > least and size > before and size >= after
-            track[p].hint = track[p].hint & (255 - width) | (width if peak else 0)
-            before, size = size, after
-
-
-@inner
-def _unrest(track: Track, p: int, kind: int, noise: Record, moves: Floats) -> tuple[float, bool]:
-    """The variance of the moves beside p, and whether it is that of a lasting burst of noise."""
-    drift, stop = noise.drift, min(track[p].stop, p + 1 + NEAR)
-    left = _move_variance(track, max(1, p - NEAR), p, kind, drift, moves)
-    right = _move_variance(track, p + 1, stop, kind, drift, moves)
-    far = _move_variance(track, max(1, p - FAR), p, kind, drift, moves)
-    lasting = far > LAST * noise.variance[0] and EVEN * left > far and EVEN * 3 * right > far
-    return max((left + right) / 2 / MODESTY, CAUTION * far * lasting), lasting
-
-
-@inner
-def _move_variance(
-    track: Track, first: int, stop: int, kind: int, drift: float, moves: Floats
-) -> float:
-    count = stop - first
-    for i in range(count):
-        moves[i] = track[first + i].value - track[first + i - 1].value
-    centre = median(moves, count) if kind == SLOPE else drift
-    for i in range(count):
-        moves[i] = abs(moves[i] - centre)
-    return (1.48 * median(moves, count)) ** 2
 
 
 @inner

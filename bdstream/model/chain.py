@@ -39,6 +39,8 @@ CHANNEL = record_type(
     # The rest describes the column that is being drawn.
     ("at", "i8"),  # this channel's position in it
     ("was", "i8"),  # and where it was taken out
+    ("waited", "i8"),  # the sweeps that this draw stands for
+    ("width", "i8"),  # of the interval that it had there
     ("owner", "i8"),  # its confirmed event; 0 if it has none; -1 if it could not be taken out
     ("restless", "?"),  # this channel's own evidence peaks elsewhere
 )
@@ -49,6 +51,7 @@ SETTINGS = record_type(
     ("fewest_sites", "f8"),  # a short track is given the prior rate of one this long
     ("learning", "?"),  # the prior counts the chain's own columns
     ("greedy", "?"),  # each draw takes its likeliest outcome, and is recorded
+    ("rest", "i8"),  # a change beyond doubt is drawn only once in this many sweeps
     ("born", "?"),  # the last sweep made a new change
     ("moved", "?"),  # a confirmed change has a new place
     ("random", "i8", (2,)),
@@ -82,7 +85,7 @@ def new_chain(
     states["paired"], states["kind"] = np.nan, [KINDS[options.watch_of(name)] for name in names]
     # Ranks of a ramp's values say nothing about its slope, so that always takes the local test.
     states["auto"] = (states["kind"] == SLOPE) | (options.noise == "auto")
-    room = max(readings + 1 + SAMPLE, 256)
+    room = 2 * max(readings + 1 + SAMPLE, 128)
     return Chain(
         np.zeros((channels, readings + 1), READING),
         states,
@@ -120,7 +123,8 @@ def append(track: Track, state: Record, value: float, row: int, time: float) -> 
         value = math.sqrt(abs(value - other))
     reading = track[state.count]
     reading.value, reading.clean, reading.row, reading.time = value, value, row, time
-    reading.lead, reading.owner = NO_CHANGE, 0
-    reading.hint = reading.held = reading.frozen = reading.pending = 0
+    reading.lead, reading.owner, reading.stop = NO_CHANGE, 0, 0
+    reading.hint = reading.held = reading.frozen = reading.jump = 0
+    reading.sure = reading.waited = reading.pending = 0
     state.count += 1
     return True

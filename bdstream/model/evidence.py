@@ -2,11 +2,14 @@
 
 import math
 
-from bdstream.model.abrupt import local_log_p, uneven_log_p
+from bdstream.model.abrupt import local_log_p
+from bdstream.model.bends import likeliest_bend, squared_z
+from bdstream.model.bursts import even_log_p
 from bdstream.model.chain import Chain, noise_at, shortest
 from bdstream.model.jit import inner
-from bdstream.model.ranktest import log_bayes_factor, log_p_value
-from bdstream.model.track import NO_CHANGE, Track, position
+from bdstream.model.ranktest import log_bayes_factor, log_p_value, normal_surprise
+from bdstream.model.segments import likeliest_split
+from bdstream.model.track import NO_CHANGE, SLOPE, Track, position
 
 # Meters straddle a sampling instant: changes this many rows apart are one change.
 TOLERANCE = 2
@@ -25,15 +28,27 @@ def evidence(chain: Chain, channel: int, p: int) -> float:
         left, right = p - reading.start, reading.stop - p
         if min(left, right) < shortest(state):
             return -math.inf
-        noise, log_p = noise_at(chain, channel, p), 0.0
-        if noise.trust > 0:
+        # A slope's sites are compared by z-scores, which must share one variance.
+        where = (reading.start + reading.stop) // 2 if state.kind == SLOPE else p
+        noise, log_p = noise_at(chain, channel, where), 0.0
+        if noise.trust > 0 and state.kind == SLOPE:
+            log_p = -noise.trust * normal_surprise(math.sqrt(squared_z(track, p, noise)))
+        elif noise.trust > 0:
             log_p = noise.trust * log_p_value(float(reading.excess), left, right)
-        if state.auto and log_p < -5:
-            log_p = max(log_p, uneven_log_p(track, p, noise, chain.scratch.floats))
-        if state.auto:
-            log_p = min(log_p, local_log_p(track, p, state.kind, noise, chain.scratch.floats))
+            if state.auto and -60 < log_p < -5:
+                log_p = even_log_p(track, p, log_p, noise, chain.scratch.floats)
+        if state.auto and not (noise.trust > 0 and state.kind == SLOPE):
+            log_p = local_log_p(track, state, p, log_p, noise, chain.scratch.floats)
         reading.evidence = log_bayes_factor(log_p, settings.gamma)
     return float(reading.evidence)
+
+
+@inner
+def likeliest_site(chain: Chain, channel: int, first: int, stop: int) -> int:
+    """Where the segment-wide test peaks, from `first` to `stop` of one segment."""
+    if chain.channels[channel].kind == SLOPE:
+        return likeliest_bend(chain.tracks[channel], first, stop, noise_at(chain, channel, first))
+    return likeliest_split(chain.tracks[channel], first, stop)
 
 
 @inner

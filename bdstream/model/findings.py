@@ -41,7 +41,11 @@ def read_findings(chain: Chain, findings: NDArray[Any]) -> int:
         p = 0
         while p < state.ranked:
             reading = track[p]
-            if reading.lead != NO_CHANGE and not reading.frozen:
+            if (
+                reading.lead != NO_CHANGE
+                and not reading.frozen
+                and (reading.owner or not reading.jump)
+            ):
                 if found < len(findings):
                     _describe(chain, channel, p, findings[found])
                 found += 1
@@ -100,7 +104,11 @@ def summary(track: Track, start: int, stop: int, kind: int, scratch: Floats) -> 
             early, late = track[start + i], track[start + i + lag]
             scratch[i] = (late.value - early.value) / (late.row - early.row)
         return median(scratch, count // 2) if count > 1 else np.nan
-    for i in range(count):
-        scratch[i] = track[start + i].value
-    middle = median(scratch, count)
+    if track[start].start == start and track[start].stop == stop:
+        lower, upper = track[(start + stop - 1) // 2].order, track[(start + stop) // 2].order
+        middle = (track[lower].value + track[upper].value) / 2
+    else:
+        for i in range(count):
+            scratch[i] = track[start + i].value
+        middle = median(scratch, count)
     return middle * middle / MEDIAN_DISTANCE if kind == SPREAD else middle

@@ -9,6 +9,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -51,14 +52,15 @@ def cache_folder(sources: Path) -> Path | None:
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted({*Path(__file__).parent.glob("*.py"), *sources.glob("*.py")}):
         digest.update(path.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("bdstream")
-    folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return folder if folder.is_dir() and any(folder.iterdir()) else None
-    return folder
+    usual = platformdirs.user_cache_dir("bdstream")
+    for root in (os.environ.get("NUMBA_CACHE_DIR") or usual, usual, str(sources / "__pycache__")):
+        folder = Path(root) / f"kernels-{digest.hexdigest()[:16]}"
+        # numba reads from no folder that it cannot write.
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
 
 
 def _compile(function: Function, **options: bool) -> Function:

@@ -49,8 +49,8 @@ NODE = record_type(
 # Stronger evidence than this changes no draw, and a member that must stay outweighs it.
 CERTAIN, FORCED = 30.0, 70.0
 LEARNED_SETS = 24
-SLACK = 0.03
-STRAY = 0.05
+# A learned set's blur: the chance that a member stays out, and that any other channel joins.
+SLACK, STRAY = 0.03, 0.05
 
 
 class Prior(NamedTuple):

@@ -6,13 +6,15 @@ joining segments keeps the order in linear time, so nothing is sorted twice.
 
 import math
 
+from bdstream.model.bends import sum_residuals
 from bdstream.model.jit import inner
 from bdstream.model.stairs import Edges
-from bdstream.model.track import NO_CHANGE, Track
+from bdstream.model.survey import Scratch
+from bdstream.model.track import NO_CHANGE, SLOPE, UNKNOWN, Track
 
 
 @inner
-def split(track: Track, p: int, spare: Edges) -> None:
+def split(track: Track, p: int, kind: int, spare: Edges) -> None:
     """Start a new segment at p."""
     start, stop = track[p].start, track[p].stop
     left, right = start, 0
@@ -23,51 +25,67 @@ def split(track: Track, p: int, spare: Edges) -> None:
         right += reading >= p
     for i in range(right):
         track[p + i].order = spare[i]
-    rank(track, start, p)
-    rank(track, p, stop)
+    rank(track, start, p, kind)
+    rank(track, p, stop, kind)
 
 
 @inner
-def join(track: Track, p: int, spare: Edges) -> None:
+def join(track: Track, p: int, kind: int, scratch: Scratch) -> None:
     """Remove the change at p."""
     start, stop = track[p - 1].start, track[p].stop
     track[p].lead, track[p].owner = NO_CHANGE, 0
-    merge(track, start, p, stop, spare)
-    rank(track, start, stop)
+    sort(track, start, p, stop, False, scratch)
+    rank(track, start, stop, kind)
 
 
 @inner
-def sort(track: Track, first: int, stop: int, spare: Edges) -> None:
-    """Put the positions from `first` to `stop` in order of value."""
-    for p in range(first, stop):
-        track[p].order = p
-    width = 1
-    while width < stop - first:
-        for start in range(first, stop - width, 2 * width):
-            merge(track, start, start + width, min(start + 2 * width, stop), spare)
-        width *= 2
+def sort(track: Track, start: int, middle: int, stop: int, fresh: bool, scratch: Scratch) -> None:
+    """Put `start` to `stop` in order of value.
+
+    The run before `middle` is in order already, and so is the rest unless it is `fresh`. The
+    work is done on compact copies, which pass between the two halves of the scratch arrays.
+    """
+    values, positions = scratch
+    count, source, target = stop - start, 0, len(values) // 2
+    for i in range(count):
+        positions[i] = track[start + i].order if start + i < middle or not fresh else start + i
+        values[i] = track[positions[i]].value
+    known, width = middle - start if fresh else count, 1
+    while width < count - known:
+        for left in range(known, count, 2 * width):
+            _merge(
+                scratch,
+                source,
+                target,
+                left,
+                min(left + width, count),
+                min(left + 2 * width, count),
+            )
+        source, target, width = target, source, 2 * width
+    for i in range(known, count if source else 0):
+        values[i], positions[i] = values[source + i], positions[source + i]
+    target = len(values) // 2
+    _merge(scratch, 0, target, 0, middle - start, count)
+    for i in range(count):
+        track[start + i].order = positions[target + i]
 
 
 @inner
-def merge(track: Track, start: int, middle: int, stop: int, spare: Edges) -> None:
-    """Merge two neighbouring runs of the order."""
-    size = middle - start
-    for i in range(size):
-        spare[i] = track[start + i].order
-    left, right, out = 0, middle, start
-    while left < size and right < stop:
-        a, b = spare[left], track[right].order
-        second = track[b].value < track[a].value
-        track[out].order = b if second else a
-        left += not second
-        right += second
-        out += 1
-    for i in range(left, size):
-        track[out + i - left].order = spare[i]
+def _merge(scratch: Scratch, source: int, target: int, start: int, middle: int, stop: int) -> None:
+    values, positions = scratch
+    left, right, out = source + start, source + middle, target + start
+    while left < source + middle and right < source + stop:
+        second = values[right] < values[left]
+        taken = right if second else left
+        values[out], positions[out] = values[taken], positions[taken]
+        left, right, out = left + 1 - second, right + second, out + 1
+    rest = left if left < source + middle else right
+    for i in range(target + stop - out):
+        values[out + i], positions[out + i] = values[rest + i], positions[rest + i]
 
 
 @inner
-def rank(track: Track, start: int, stop: int) -> None:
+def rank(track: Track, start: int, stop: int, kind: int) -> None:
     """Make `start` to `stop`, whose order is right, a segment, and forget its cached evidence."""
     i = start
     while i < stop:
@@ -77,13 +95,15 @@ def rank(track: Track, start: int, stop: int) -> None:
         for tied in range(i, end):
             track[track[tied].order].excess = (i + end - start - stop) / 2
         i = end
-    total = 0.0
+    total, track[start].candidate = 0.0, UNKNOWN
     for p in range(start, stop):
         reading = track[p]
         centred = reading.excess
         reading.excess, reading.evidence = total, math.nan
         reading.start, reading.stop = start, stop
         total += centred
+    if kind == SLOPE:
+        sum_residuals(track, start, stop)
 
 
 @inner

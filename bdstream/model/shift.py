@@ -33,7 +33,7 @@ def members_evidence(chain: Chain, row: int, shared: bool) -> float:
 
 
 @inner
-def weigh_places(chain: Chain, leader: int, row: int, shared: bool) -> tuple[int, int]:
+def weigh_places(chain: Chain, leader: int, row: int, shared: bool, reach: int) -> tuple[int, int]:
     """Write log weights into `places`, whose middle is `row`, and return the range written.
 
     The places are the readings of `leader`, the member that has most.
@@ -45,7 +45,7 @@ def weigh_places(chain: Chain, leader: int, row: int, shared: bool) -> tuple[int
     low = high = REACH
     for step in (-1, 1):
         offset, misses = step, 0
-        while abs(offset) <= REACH and 0 < centre + offset < count and misses < 2:
+        while abs(offset) <= reach and 0 < centre + offset < count and misses < 2:
             place = places[REACH + offset]
             place.row, place.joins = track[centre + offset].row, False
             place.weight = members_evidence(chain, place.row, shared)

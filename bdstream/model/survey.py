@@ -1,7 +1,9 @@
 """Measurements of how one stretch of a track behaves. `noise` pools them into a model."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
 
 from bdstream.model.jit import inner
 from bdstream.model.robust import median, usual_size
@@ -22,6 +24,8 @@ WIDTHS = 8
 # In quanta: no contrast is taken to be more exact than this.
 RESOLUTION = 0.42
 BLOCK = 24
+# A value that repeats for this many readings has lasted. Noise seldom does that off its middle.
+LASTING = 8
 
 SURVEY = record_type(
     ("readings", "f8"),
@@ -29,22 +33,30 @@ SURVEY = record_type(
     ("drift", "f8"),  # the steady part of the move from one reading to the next
     ("jitter", "f8"),  # the usual size of the rest of that move
     ("calm", "f8"),  # that size in the calmest parts, as a share of it
+    ("pairs", "f8"),  # of neighbouring moves
+    ("onward", "f8"),  # how many of those go the same way: a third, if the readings are independent
     ("quantum", "f8"),  # where readings often repeat: the usual move when they do not
     ("flickers", "f8"),  # moves of one quantum that were soon undone
     ("climbs", "f8"),  # moves of one quantum that continue a long run of them
+    ("settles", "f8"),  # moves of one quantum between values that both lasted
+    ("lowest", "f8"),  # of the values that lasted
+    ("highest", "f8"),
     ("report", "f8"),  # where values are held: the usual size of a fresh reading's move
     ("rounding", "f8"),  # what arithmetic alone can put into a contrast
     ("variance", "f8", (WIDTHS,)),  # of the contrast at each width, away from large changes
     ("spans", "f8", (WIDTHS,)),  # how many contrasts back each variance
     ("correlation", "f8"),  # between neighbouring residuals of the stairs
     ("stairs", "f8"),  # how many steps the stairs have
+    ("small_stairs", "f8"),  # and how many of them are not beyond doubt
     ("leaning", "f8"),  # summed over those: the z-score of the slope on both sides, their way
     ("gliding", "f8"),  # the log odds of a gliding level against those steps
+    ("moving", "f8"),  # and against a level that never moves
 )
+Surveys = NDArray[Any]
 
 
 class Scratch(NamedTuple):
-    """Working space, each array at least as long as a track."""
+    """Working space, each array at least twice as long as a track."""
 
     floats: Floats
     whole: Edges
@@ -71,15 +83,18 @@ def survey_moves(track: Track, first: int, stop: int, survey: Record, scratch: S
         agreeing += moves[i] * drift > 0
     survey.drift = drift if agreeing >= strides - 1 else 0.0
 
-    moved = held = 0
+    moved = held = onward = pairs = last_way = 0
     for p in range(first + 1, stop):
-        moves[moved] = abs(track[p].value - track[p - 1].value)
-        moved += moves[moved] > 0
-        held += track[p].held
+        move = track[p].value - track[p - 1].value
+        way = int(move > 0) - int(move < 0)
+        moves[moved] = abs(move)
+        moved, held = moved + abs(way), held + track[p].held
+        pairs, onward, last_way = pairs + abs(way * last_way), onward + (way * last_way > 0), way
+    survey.pairs, survey.onward = pairs, onward
     # Means of coarse readings move by fractions of a quantum, so the smallest move will not do.
     coarse = 0 < moved < 0.85 * count
     survey.quantum = median(moves, moved) if coarse else math.inf
-    survey.flickers = survey.climbs = 0
+    survey.flickers = survey.climbs = survey.settles = 0
     if coarse:
         _survey_quanta(track, first, stop, survey)
     for i in range(count):
@@ -92,7 +107,7 @@ def survey_moves(track: Track, first: int, stop: int, survey: Record, scratch: S
 
 @inner
 def _without_silence(values: Floats, count: int) -> int:
-    """Drop long runs of zeros, unless little else is left: a solar panel's night is not its noise."""
+    """Drop long runs of zeros, unless little else is left: a solar panel's night is no noise."""
     moving = 0
     for i in range(count):
         moving += values[i] != 0
@@ -128,16 +143,25 @@ def resolution(survey: Record) -> float:
 @inner
 def _survey_quanta(track: Track, first: int, stop: int, survey: Record) -> None:
     """Tell a sensor's resolution from on/off steps, which neither flicker nor climb."""
-    last_move, last_position, run = 0.0, first, 0
+    last_move, last_position, run, settled = 0.0, first, 0, math.inf
+    survey.lowest, survey.highest = math.inf, -math.inf
     for p in range(first + 1, stop):
-        move = track[p].value - track[p - 1].value
+        value = track[p].value
+        move = value - track[p - 1].value
         if move == 0:
+            if p - last_position == LASTING - 1:
+                survey.settles += 0 < abs(value - settled) < 1.5 * survey.quantum
+                survey.lowest, survey.highest = (
+                    min(survey.lowest, value),
+                    max(survey.highest, value),
+                )
+                settled = value
             continue
         if abs(move) > 1.5 * survey.quantum:
             move, run = 0.0, 0
         elif move * last_move > 0:
             run += 1
-            survey.climbs += run >= 4
+            survey.climbs += run >= 4 or SHORTEST <= p - last_position < 2 * LASTING
         else:
             run = 1
             survey.flickers += last_move != 0 and p - last_position < SHORTEST
@@ -157,7 +181,10 @@ def _usual_report(track: Track, first: int, stop: int, moves: Floats) -> float:
             moves[count] = min(abs(value - one), abs(value - two), abs(value - three))
             count += 1
         one, two, three = value, one, two
-    return 2 * usual_size(moves, count, 0.0) if count >= 3 else 0.0
+    if count >= 3:
+        return 2 * usual_size(moves, count, 0.0)
+    # A young track's first few readings are all that it knows of its noise.
+    return abs(one - two) if two < math.inf and stop - first < 128 else 0.0
 
 
 @inner

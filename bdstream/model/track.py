@@ -23,6 +23,7 @@ KINDS = {"level": LEVEL, "spread": SPREAD, "slope": SLOPE}
 # A run of fewer readings than this is a spike, not a segment.
 SHORTEST = 4
 NO_CHANGE = -(2**31)
+UNKNOWN = -2
 # Squares of larger values would overflow.
 HUGE = 1e100
 
@@ -38,12 +39,13 @@ READING = record_type(
     ("total", "f8"),  # the sum of clean values before this one, less the track's first each time
     ("time", "f8"),
     ("row", "i8"),
+    ("excess", "f8"),  # U less its mean, were the segment split here; for a slope, see `bends`
     ("order", "i4"),  # positions, sorted by value within each segment
     ("start", "i4"),  # the segment that holds this reading
     ("stop", "i4"),
-    ("excess", "f4"),  # U less its mean, were the segment split here
     ("evidence", "f4"),  # log B for a change here; NaN until it is asked for
     ("mass", "f4"),  # the posterior mass of a change here, summed over sweeps
+    ("candidate", "i4"),  # if a segment starts here: its likeliest new change, -1, or UNKNOWN
     ("lead", "i4"),  # if a segment starts here, this row less its column's row; else NO_CHANGE
     ("owner", "i4"),  # the confirmed event that the change here belongs to, or 0
     # What the last greedy sweep made of the change here.
@@ -54,6 +56,9 @@ READING = record_type(
     ("hint", "u1"),  # a bit for each width at which the contrast peaks here
     ("held", "u1"),  # a copy of the last value, not a fresh reading
     ("frozen", "u1"),  # the change here is no longer sampled
+    ("jump", "u1"),  # the change here ends a slope's line, but does not bend it
+    ("sure", "u1"),  # the last draw left no doubt of the change here, nor of its channels
+    ("waited", "u1"),  # sweeps since that draw
     ("pending", "u1"),  # the present sweep has yet to draw the change here
 )
 
@@ -84,26 +89,39 @@ def elapsed(track: Track, first: int, last: int) -> float:
 
 
 @inner
-def despike(track: Track, count: int, first: int, stop: int, limit: float, scratch: Floats) -> None:
+def despike(
+    track: Track, state: Record, first: int, stop: int, limit: float, scratch: Floats
+) -> None:
     """Fill in `clean` and `total` from `first` to `stop`.
 
     A spike lies further than `limit` from the median of the seven readings around it. Steps, and
     pulses of SHORTEST readings, pass unchanged.
     """
-    size = min(2 * SHORTEST - 1, count)
+    size = min(2 * SHORTEST - 1, state.count)
     for p in range(first, stop):
-        value = track[p].value
-        left = max(0, min(p - SHORTEST + 1, count - size))
-        above = below = 0
+        left, lead = max(0, min(p - SHORTEST + 1, state.count - size)), 0.0
+        if state.kind == SLOPE and p != left + size // 2 and state.count >= 2 * size:
+            # The end of a ramp is not a spike.
+            inward = size if left == 0 else -size
+            climb = _middle(track, left + inward, size, scratch) - _middle(
+                track, left, size, scratch
+            )
+            lead = climb / inward * (p - left - size // 2)
+        value, above, below = track[p].value, 0, 0
         for q in range(left, left + size):
-            above += track[q].value > value + limit
-            below += track[q].value < value - limit
+            above += track[q].value > value - lead + limit
+            below += track[q].value < value - lead - limit
         if max(above, below) >= SHORTEST:
-            for q in range(size):
-                scratch[q] = track[left + q].value
-            value = median(scratch, size)
+            value = _middle(track, left, size, scratch) + lead
         track[p].clean = value
         track[p + 1].total = track[p].total + (value - track[0].clean)
+
+
+@inner
+def _middle(track: Track, first: int, size: int, scratch: Floats) -> float:
+    for q in range(size):
+        scratch[q] = track[first + q].value
+    return median(scratch, size)
 
 
 @inner

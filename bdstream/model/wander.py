@@ -22,11 +22,12 @@ FITTED, PLAIN = 12.0, 300.0
 def survey_wander(
     track: Track, first: int, stop: int, floor: float, survey: Record, scratch: Scratch
 ) -> None:
-    """Fill in the survey's `correlation`, `stairs`, `leaning` and `gliding`."""
+    """Fill in the survey's fields from `correlation` on."""
     levels, edges = scratch
     variance, readings = max(survey.variance[0], floor * floor) / 2, stop - first
     count = fit_stairs(track, first, stop, FITTED * variance, edges)
-    survey.stairs = survey.leaning = survey.correlation = survey.gliding = 0
+    survey.correlation = survey.stairs = survey.small_stairs = 0
+    survey.leaning = survey.gliding = survey.moving = 0
     limit = 3 * math.sqrt(variance)
     squares = products = cost = level = last_mean = last_lean = 0.0
     for i in range(count - 1):
@@ -54,6 +55,7 @@ def survey_wander(
             survey.stairs += 1
             survey.leaning += math.copysign(math.sqrt(0.5), step) * (lean + last_lean)
         if small:
+            survey.small_stairs += 1
             # What it takes to state the step's place and size, unless the step is not worth it.
             stated = math.log(readings / (count - 2) * math.sqrt(gain))
             cost += min(stated + 0.2 - math.log1p(2 * variance / (step * step)), gain / 2)
@@ -66,7 +68,8 @@ def survey_wander(
         gliding = math.inf
         for rate in (0.015, 0.04, 0.11, 0.3):
             gliding = min(gliding, _gliding_cost(levels, readings, rate))
-        survey.gliding = min(cost, _gliding_cost(levels, readings, 0.0)) - gliding
+        survey.gliding = cost - gliding
+        survey.moving = _gliding_cost(levels, readings, 0.0) - gliding
 
 
 @inner

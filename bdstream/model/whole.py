@@ -2,19 +2,22 @@
 
 import math
 
-from bdstream.model.abrupt import mark_hints
 from bdstream.model.chain import Chain, append
 from bdstream.model.evidence import evidence
+from bdstream.model.hints import mark_hints
 from bdstream.model.jit import inner, kernel
-from bdstream.model.noise import FEWEST_READINGS, POOLED, Surveys, pool, take_survey
+from bdstream.model.noise import FEWEST_READINGS, POOLED, pool, take_survey
 from bdstream.model.prior import is_listed
 from bdstream.model.sampler import count_columns, sweep
 from bdstream.model.segments import rank, sort
 from bdstream.model.stairs import fit_stairs
-from bdstream.model.track import NO_CHANGE, SHORTEST, Floats
+from bdstream.model.survey import Surveys
+from bdstream.model.track import NO_CHANGE, SHORTEST, SLOPE, Floats
 
 # About how many readings a survey covers.
 STRETCH = 512
+# Sweeps between the draws of a change that is beyond doubt.
+REST = 8
 
 
 @kernel
@@ -26,15 +29,35 @@ def fill(chain: Chain, values: Floats, times: Floats) -> None:
 
 
 @inner
-def _prepare(chain: Chain, channel: int, surveys: Surveys, nearest: Surveys) -> None:
+def _prepare(chain: Chain, channel: int, surveys: Surveys) -> None:
     """Learn one filled track's noise, and give it its first changes."""
+    track, state = chain.tracks[channel], chain.channels[channel]
+    count, enough = state.count, state.count >= FEWEST_READINGS
+    state.active, state.ranked = count > 2 and (enough or not state.auto), count
+    if enough:
+        _learn_noise(chain, channel, surveys[POOLED:], surveys[:POOLED])
+    for noise in chain.noise[channel]:
+        noise.trust = noise.trust if state.auto else 1.0
+    free = chain.prior.nodes[channel].parent < 0 and not is_listed(chain.prior)
+    if enough and free and state.kind != SLOPE:
+        _seed_from_hints(chain, channel)
+        _seed_from_stairs(chain, channel)
+    start = 0
+    for p in range(1, count + 1):
+        if p == count or track[p].lead != NO_CHANGE:
+            sort(track, start, start, p, True, chain.scratch)
+            rank(track, start, p, state.kind)
+            start = p
+
+
+@inner
+def _learn_noise(chain: Chain, channel: int, surveys: Surveys, nearest: Surveys) -> None:
     track, state = chain.tracks[channel], chain.channels[channel]
     count, stretch, noise = state.count, chain.settings[0].stretch, chain.noise[channel]
     stretches = max(1, min(len(noise), (count + stretch // 2) // stretch))
-    state.active, state.ranked = count > 2, count
-    for index in range(stretches if count >= FEWEST_READINGS else 0):
+    for index in range(stretches):
         stop = count if index == stretches - 1 else (index + 1) * stretch
-        take_survey(track, count, index * stretch, stop, state.kind, surveys[index], chain.scratch)
+        take_survey(track, state, index * stretch, stop, surveys[index], chain.scratch)
     for index in range(len(noise)):
         here, taken = min(index, stretches - 1), 0
         for step in range(2 * POOLED):
@@ -42,40 +65,16 @@ def _prepare(chain: Chain, channel: int, surveys: Surveys, nearest: Surveys) -> 
             if 0 <= other < stretches and taken < POOLED:
                 nearest[taken] = surveys[other]
                 taken += 1
-        if count >= FEWEST_READINGS:
-            pool(nearest[:taken], state.kind, noise[index], 0.0, chain.scratch.floats)
-            if state.auto:
-                first = index * stretch
-                mark_hints(
-                    track,
-                    count,
-                    first,
-                    first + stretch * (1 + (index == len(noise) - 1)),
-                    state.kind,
-                    noise[index],
-                )
-        if not state.auto:
-            noise[index].trust = 1.0
-    state.active &= count >= FEWEST_READINGS or not state.auto
-    if (
-        count >= FEWEST_READINGS
-        and not is_listed(chain.prior)
-        and chain.prior.nodes[channel].parent < 0
-    ):
-        _seed(chain, channel)
-    start = 0
-    for p in range(1, count + 1):
-        if p == count or track[p].lead != NO_CHANGE:
-            sort(track, start, p, chain.scratch.whole)
-            rank(track, start, p)
-            start = p
+        pool(nearest[:taken], state.kind, noise[index], 0.0, 0.0, chain.scratch.floats)
+        if state.auto:
+            stop = count if index == len(noise) - 1 else (index + 1) * stretch
+            mark_hints(track, count, index * stretch, stop, state.kind, noise[index])
 
 
 @inner
-def _seed(chain: Chain, channel: int) -> None:
-    """Start from least-squares steps where the channel is steady, and from its sharpest hints."""
+def _seed_from_hints(chain: Chain, channel: int) -> None:
+    """Start with a change at each sharp hint, since one move cannot make a short pulse."""
     track, count = chain.tracks[channel], chain.channels[channel].count
-    noise, stretch = chain.noise[channel], chain.settings[0].stretch
     for p in range(count):
         track[p].start, track[p].stop, track[p].evidence = 0, count, math.nan
     last, strongest = -count, 0.0
@@ -85,27 +84,31 @@ def _seed(chain: Chain, channel: int) -> None:
             if p - last < SHORTEST:
                 track[last].lead = NO_CHANGE
             track[p].lead, last, strongest = 0, p, value
+
+
+@inner
+def _seed_from_stairs(chain: Chain, channel: int) -> None:
+    """Add least-squares steps wherever the channel is steady."""
+    track, count = chain.tracks[channel], chain.channels[channel].count
+    noise, stretch, edges = chain.noise[channel], chain.settings[0].stretch, chain.scratch.whole
     index = 0
     while index < len(noise):
-        first, variance = index, 0.0
+        start, variance = index * stretch, 0.0
         while index < len(noise) and noise[index].trust > 0:
             variance = max(variance, noise[index].variance[0] / 2)
             index += 1
-        start, stop = first * stretch, count if index == len(noise) else min(count, index * stretch)
-        edges = chain.scratch.whole
+        stop = count if index == len(noise) else min(count, index * stretch)
+        index += 1
+        if start >= stop:
+            continue
         # At this penalty noise alone gives a step or so, however long the recording.
-        steps = (
-            fit_stairs(track, start, stop, (2 * math.log(count) + 1) * variance, edges)
-            if start < stop
-            else 0
-        )
-        for p in edges[1 : max(steps - 1, 1)]:
+        found = fit_stairs(track, start, stop, (2 * math.log(count) + 1) * variance, edges)
+        for p in edges[1 : found - 1]:
             free = True
             for q in range(p - SHORTEST + 1, p + SHORTEST):
                 free &= track[q].lead == NO_CHANGE
             if free:
                 track[p].lead = 0
-        index += 1
 
 
 @kernel
@@ -113,13 +116,14 @@ def sample(chain: Chain, sweeps: int, surveys: Surveys, probabilities: Floats) -
     """Sample, leaving each site's posterior mass, and end on the likeliest changes nearby."""
     settings = chain.settings[0]
     for channel in range(len(chain.channels)):
-        _prepare(chain, channel, surveys[POOLED:], surveys[:POOLED])
+        _prepare(chain, channel, surveys)
     # Counted at once, the seeds would teach the prior that every channel changes alone.
     settings.greedy, settings.learning = True, False
     sweep(chain)
     settings.greedy, settings.learning = False, True
     count_columns(chain)
-    for _ in range(sweeps):
+    for left in range(sweeps, 0, -1):
+        settings.rest = REST if left > 1 else 0
         sweep(chain)
     settings.greedy = True
     for _ in range(2):

@@ -6,18 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdstream.model.chain import Chain, append
-from bdstream.model.evidence import column_of
+from bdstream.model.evidence import TOLERANCE, column_of
 from bdstream.model.jit import inner, kernel
 from bdstream.model.noise import SPIKE
 from bdstream.model.prior import is_listed
 from bdstream.model.sampler import sweep
-from bdstream.model.track import NO_CHANGE, SHORTEST, Floats, despike
+from bdstream.model.track import NO_CHANGE, SHORTEST, Floats, despike, position
 from bdstream.stream.gate import WAKE, is_stirring, score
 from bdstream.stream.window import NEVER, WARM_UP, Window, catch_up, freeze, slide, survey
 
 # The chance of a change at which early notice is given, and at which it is confirmed.
 NOTICE, CONFIRM = 0.9, 0.99
+# The chance at which a channel is named in a change that is itself beyond doubt.
+JOIN = 0.9
 MOST_SWEEPS = 8
+# The most rows for which a change waits for its other channels.
+PATIENCE = 12
 
 
 @kernel
@@ -47,12 +51,14 @@ def advance(
                 track[state.count - 1].held = len(held) > 0 and held[done, channel]
                 watch.readings += 1
                 if watch.readings >= watch.archive:
+                    trusted = noises[channel, 0].trust > 0 and watch.readings > 2 * capacity
                     survey(window, channel)
-                    watch.alarm = math.inf
+                    # What the old model hid is looked for, unless it is much like the new one.
+                    watch.alarm = watch.alarm if trusted else math.inf
                 elif watch.surveyed:
                     # A reading is known not to be a spike once three more have come.
                     noise, stop = noises[channel, 0], state.count - SHORTEST + 1
-                    despike(track, state.count, stop - 1, stop, SPIKE * noise.jitter, floats)
+                    despike(track, state, stop - 1, stop, SPIKE * noise.jitter, floats)
                     score(track, state, noise, watch, stop)
             wake |= watch.alarm > WAKE or watch.due <= clock.rows
         if not ending:
@@ -77,19 +83,31 @@ def _wake(window: Window, everyone: bool) -> None:
             if chain.channels[channel].active:
                 catch_up(window, channel)
         sweep(chain)
-        # Before a change is believed, the noise is learned again: it may be what has changed.
-        relearned = False
+        again = opened = False
         for channel in range(len(chain.channels)):
-            watch = window.watches[channel]
-            stale = chain.channels[channel].active and watch.readings - watch.surveyed >= 16
-            if stale and (watch.wakes >= 16 or _strongest_open(chain, channel) >= NOTICE):
+            watch, active = window.watches[channel], chain.channels[channel].active
+            strong = active and _strongest_open(chain, channel) >= NOTICE
+            opened |= strong
+            # Before a change is believed, the noise is learned again: it may be what has changed.
+            if active and watch.readings - watch.surveyed >= 16 and (strong or watch.wakes >= 16):
                 survey(window, channel)
-                relearned = True
-        if not (relearned or settings.born):
+                again = True
+        for channel in range(len(chain.channels) if opened else 0):
+            state, watch = chain.channels[channel], window.watches[channel]
+            if not state.active and watch.readings >= WARM_UP and is_stirring(watch):
+                state.active = again = True
+        if not (again or settings.born):
             break
+    for channel in range(len(chain.channels)):
+        # The last sweep may have called in a channel that it left unranked.
+        chain.channels[channel].active &= (
+            chain.channels[channel].ranked == chain.channels[channel].count
+        )
     clock.news |= settings.moved or clock.expecting
     for channel in range(len(chain.channels)):
         if chain.channels[channel].active:
+            if not everyone:
+                _await_stragglers(chain, channel, clock.rows)
             clock.news |= _strongest_open(chain, channel) >= NOTICE
             _schedule(window, channel)
 
@@ -112,7 +130,7 @@ def _choose_channels(window: Window, everyone: bool) -> None:
             nodes[channel].probe |= sets[index, channel]
     for step in nodes:
         state, watch, node = states[step.visit], watches[step.visit], nodes[step.visit]
-        state.active |= node.probe and is_listed(chain.prior)
+        state.active |= node.probe and (unsettled or is_listed(chain.prior))
         state.active |= (node.probe or unsettled) and is_stirring(watch)
         if state.active and node.parent >= 0:
             states[node.parent].active = True
@@ -122,12 +140,32 @@ def _choose_channels(window: Window, everyone: bool) -> None:
 
 
 @inner
+def _await_stragglers(chain: Chain, channel: int, rows: int) -> None:
+    """Keep a fresh change provisional while another channel that jumped with it is in doubt.
+
+    Whoever acts on the confirmation then sees all of the change's channels.
+    """
+    track, count = chain.tracks[channel], chain.channels[channel].count
+    reading = track[track[count - 1].start]
+    if reading.lead == NO_CHANGE or reading.owner or rows - reading.row >= PATIENCE:
+        return
+    column = reading.row - reading.lead
+    for other in range(len(chain.channels)):
+        theirs, state = chain.tracks[other], chain.channels[other]
+        p = position(theirs, state.count, column)
+        jumped = state.active and p < state.count and theirs[p].hint
+        last = theirs[max(state.count - 1, 0)].start
+        if jumped and other != channel and (last < p - TOLERANCE or theirs[last].share < JOIN):
+            reading.probability = min(reading.probability, (NOTICE + CONFIRM) / 2)
+
+
+@inner
 def _strongest_open(chain: Chain, channel: int) -> float:
     """The highest chance among a track's changes that are not yet confirmed."""
     track, strongest, p = chain.tracks[channel], 0.0, 0
     while p < chain.channels[channel].ranked:
         reading = track[p]
-        if reading.lead != NO_CHANGE and not reading.frozen and not reading.owner:
+        if reading.lead != NO_CHANGE and not (reading.frozen or reading.owner or reading.jump):
             strongest = max(strongest, reading.probability * reading.share)
         p = reading.stop
     return strongest

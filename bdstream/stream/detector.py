@@ -24,13 +24,14 @@ class StreamDetector:
         channels: The channels' names.
         window: The readings kept of each channel. More finds smaller changes, and costs memory.
         hop: Rows between the sampler's chances to run. More adds delay, and saves little.
-        alpha: The paper's acceptance level. Higher finds changes sooner, and more false ones.
+        alpha: The paper's acceptance level. Higher, up to about 0.1, finds changes sooner,
+            and more false ones.
         noise: "auto" learns how each channel wanders. "independent" assumes that none does.
         configurations: The only sets of channels that may change at once.
         requires: `{"kettle": "mains"}` means that kettle never changes without mains.
         min_shift: The smallest shift to report, in the channel's unit.
         watch: "level", "spread" or "slope", for all channels or by name.
-        seed: The same rows, options and seed give the same events.
+        seed: Changes nothing at present, since a stream takes the likeliest outcome of each draw.
     """
 
     def __init__(

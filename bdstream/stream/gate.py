@@ -4,14 +4,16 @@ The gate decides nothing. It opens well below the evidence that a change needs, 
 it can cost is a sampler run that finds nothing.
 """
 
+import math
+
 from bdstream.model.abrupt import departure, narrowest
 from bdstream.model.jit import inner
 from bdstream.model.stairs import step_gain
 from bdstream.model.survey import WIDTHS
-from bdstream.model.track import Record, Track
+from bdstream.model.track import SLOPE, Record, Track
 
 # Squared z-scores: one wakes the sampler; the other brings a channel along once it is awake.
-WAKE, ALONG = 11.0, 4.0
+WAKE, ALONG = 13.0, 4.0
 
 
 @inner
@@ -19,6 +21,10 @@ def score(track: Track, state: Record, noise: Record, watch: Record, stop: int) 
     """Score the readings before `stop`. A width is scored four times over its length."""
     start = track[state.ranked - 1].start if state.ranked else 0
     steady = noise.trust > 0
+    if steady and state.kind == SLOPE:
+        # A bend shows slowly, and has no cheap score.
+        watch.alarm = max(watch.alarm, 0.0 if watch.readings % 8 else math.inf)
+        return
     for level in range(0 if steady else narrowest(state.kind), WIDTHS - steady):
         width = (4 if steady else 1) << level
         if watch.readings & (max(width >> 2, 1) - 1):

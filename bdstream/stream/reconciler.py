@@ -7,10 +7,7 @@ from dataclasses import dataclass, replace
 from bdstream.grouping import Finding, Namer
 from bdstream.model.evidence import TOLERANCE
 from bdstream.records import Change, Event, Shift, Status
-from bdstream.stream.advance import CONFIRM, NOTICE
-
-# The chance at which a channel is named in a change that is itself beyond doubt.
-JOIN = 0.95
+from bdstream.stream.advance import CONFIRM, JOIN, NOTICE
 
 
 @dataclass(eq=False)

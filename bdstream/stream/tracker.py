@@ -204,7 +204,7 @@ class Tracker:
         self._reconciler.entries = [Entry(e.event, e.owner, e.learned) for e in saved.entries]
         learner = Learner([channel.name for channel in saved.channels])
         learner.changes, learner.sets = saved.changes, dict(saved.sets)
-        learner.together.flat = np.frombuffer(saved.together, "<f8")
+        learner.together.flat[:] = np.frombuffer(saved.together, "<f8")
         self._learner = learner.among(channels)
         self._learner.inform(self._window.chain.prior)
         self._expect()

@@ -12,18 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bdstream.model.abrupt import mark_hints
 from bdstream.model.chain import Chain, new_chain
 from bdstream.model.findings import steady_reach, summary
+from bdstream.model.hints import mark_hints
 from bdstream.model.jit import inner, kernel
 from bdstream.model.noise import POOLED, SPIKE, pool, take_survey
-from bdstream.model.segments import merge, rank, sort
+from bdstream.model.segments import rank, sort
 from bdstream.model.survey import SURVEY, WIDTHS
 from bdstream.model.track import (
     LEVEL,
     NO_CHANGE,
     SHORTEST,
     SPREAD,
+    UNKNOWN,
     Floats,
     despike,
     record_type,
@@ -35,7 +36,9 @@ NEVER = 2**62
 RATE = 0.3
 # A channel is watched from this many readings on, and half trusted after that many.
 WARM_UP, YOUTH = 32, 256
-YOUNG, STICK = 3.0, 1.0
+# Log odds in favour of wander: with no history yet; once it has been the verdict; and for each
+# small step that a steady level would need, since a stream's real changes are rare.
+YOUNG_DOUBT, STICKINESS, STEP_CHARGE = 3.0, 1.0, 0.8
 
 WATCH = record_type(
     ("value", "f8"),  # the newest
@@ -85,7 +88,7 @@ def survey(window: Window, channel: int) -> None:
     """Learn the channel's noise again, from its track as it stands and from its archive."""
     chain, watch, surveys = window.chain, window.watches[channel], window.surveys[channel]
     track, state, noise = chain.tracks[channel], chain.channels[channel], chain.noise[channel, 0]
-    take_survey(track, state.count, 0, state.count, state.kind, surveys[0], chain.scratch)
+    take_survey(track, state, 0, state.count, surveys[0], chain.scratch)
     capacity = len(track) - 1
     if watch.readings >= watch.archive:
         watch.archive = watch.readings + min(watch.readings, capacity)
@@ -98,8 +101,10 @@ def survey(window: Window, channel: int) -> None:
             surveys[POOLED] = surveys[0]
     # A short history can hide wander, so it is trusted less. And a verdict of wander sticks.
     youth = watch.readings / (watch.readings + YOUTH)
-    doubt = YOUNG * (1 - youth) + STICK * (noise.trust == 0 and watch.surveyed > 2 * WARM_UP)
-    pool(surveys[: watch.history + 1], state.kind, noise, doubt, chain.scratch.floats)
+    doubt = YOUNG_DOUBT * (1 - youth) + STICKINESS * (
+        noise.trust == 0 and watch.surveyed > 2 * WARM_UP
+    )
+    pool(surveys[: watch.history + 1], state.kind, noise, doubt, STEP_CHARGE, chain.scratch.floats)
     noise.trust = noise.trust * youth if state.auto else 1.0
     watch.surveyed, watch.hinted, watch.wakes = watch.readings, 0, 0
 
@@ -109,20 +114,19 @@ def catch_up(window: Window, channel: int) -> None:
     """Make a track ready for the sampler: clean, hint and rank its newest readings."""
     chain, watch = window.chain, window.watches[channel]
     track, state, noise = chain.tracks[channel], chain.channels[channel], chain.noise[channel, 0]
-    count, (floats, spare) = state.count, chain.scratch
-    despike(track, count, count - SHORTEST + 1, count, SPIKE * noise.jitter, floats)
+    count, floats = state.count, chain.scratch.floats
+    despike(track, state, count - SHORTEST + 1, count, SPIKE * noise.jitter, floats)
     if state.auto:
         first = max(watch.hinted - SHORTEST, state.first)
         mark_hints(track, count, first, count, state.kind, noise)
     if watch.hinted == 0:
         for p in range(state.ranked):
-            track[p].evidence = math.nan
+            track[p].evidence, track[p].candidate = math.nan, UNKNOWN
     watch.hinted = count
     if state.ranked < count:
         start = track[state.ranked - 1].start if state.ranked else 0
-        sort(track, state.ranked, count, spare)
-        merge(track, start, state.ranked, count, spare)
-        rank(track, start, count)
+        sort(track, start, state.ranked, count, True, chain.scratch)
+        rank(track, start, count, state.kind)
         state.ranked = count
 
 
@@ -146,10 +150,11 @@ def slide(window: Window, channel: int) -> None:
         reading = track[p]
         reading.order, reading.total = reading.order - cut, total
         reading.start, reading.stop = reading.start - cut, reading.stop - cut
+        reading.candidate = UNKNOWN
         total += reading.clean - origin
     track[0].lead = NO_CHANGE
     if state.ranked:
-        rank(track, 0, edge - cut)
+        rank(track, 0, edge - cut, state.kind)
     watch.hinted = max(0, watch.hinted - cut)
     # The old edge is no change, and a change near it has lost its left side.
     freeze(chain, channel, max(state.first - cut, cut // 2))
@@ -174,8 +179,8 @@ def rebuild(window: Window) -> None:
         for p in range(1, state.count + 1):
             track[p].total = track[p - 1].total + (track[p - 1].clean - track[0].clean)
             if p == state.ranked or (p < state.ranked and track[p].lead != NO_CHANGE):
-                sort(track, start, p, chain.scratch.whole)
-                rank(track, start, p)
+                sort(track, start, start, p, True, chain.scratch)
+                rank(track, start, p, state.kind)
                 start = p
 
 
