@@ -1,12 +1,7 @@
-"""The daemon's speed and memory, on the real process with simulated feeds.
-
-python -m benchmarks.speed.daemon [rates] [fleet] [memory] [cores]
-"""
+"""The daemon's speed and memory, on the real process with simulated feeds."""
 
 import json
 import os
-import statistics
-import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,39 +9,48 @@ import msgspec
 import numpy as np
 import zmq
 
+import bdstream
+from benchmarks.pages import table
 from benchmarks.speed.daemon_rig import bare_loop_seconds, in_batches, readings, running, stepping
 
+HEADER = ["Figure", "Measured", "Target"]
 
-def rates(count=300_000, rounds=3):
+
+def rates(rng, count=200_000, rounds=3):
     """One stream of four channels. Each round times all three ways, and medians are reported."""
-    ratios, gains, singly, batched = [], [], [], []
+    times = []
     with running() as daemon:
-        for done in range(0, 3 * count * rounds, 3 * count):
-            messages = readings("house", stepping(3 * count, 4, done, first=done), done)
+        for done in range(0, 4 * count * rounds, 4 * count):
+            messages = readings("house", stepping(4 * count, 4, rng, first=done), done)
             singles = [msgspec.json.encode(message) for message in messages[:count]]
             batches = in_batches(messages[count:])
-            bare = count / bare_loop_seconds(singles)
-            singly.append(count / daemon.feed(singles, done + count))
-            batched.append(2 * count / daemon.feed(batches, done + 3 * count))
-            ratios.append(singly[-1] / bare)
-            gains.append(batched[-1] / singly[-1])
-    median = statistics.median
-    yield "One-row messages a second", f"{median(singly):,.0f}", ""
-    yield "  as a share of a bare json.loads loop's", f"{median(ratios):.2f}", "0.25 or more"
-    yield "Rows a second in batches of 500", f"{median(batched):,.0f}", ""
-    yield "  times the rate of one-row messages", f"{median(gains):.1f}", "3 or more"
-    with running() as daemon:
-        daemon.stop()
-        yield "Start to ready", f"{daemon.start():.1f} s", "under 3 s"
+            bare = bare_loop_seconds(singles)
+            singly = daemon.timed_feed(singles, done + count)
+            batched = daemon.timed_feed(batches, done + 4 * count)
+            times.append([bare, singly, np.divide(batched, 3)])
+    wall, processor = np.moveaxis(times, 2, 0) / count
+    share, gain = np.median(wall[:, :-1] / wall[:, 1:], axis=0)
+    ways = (
+        ("A loop that only receives and calls `json.loads`", "", ""),
+        ("The daemon, one row a message", f"{share:.2f}", "0.25 or more"),
+        ("The daemon, 500 rows a message", f"{gain:.1f}", "3 or more"),
+    )
+    medians = np.median(wall, axis=0), np.median(processor, axis=0)
+    rows = [
+        [name, f"{1e6 * used:.1f} µs", f"{round(1 / taken, -3):,.0f}", *compared]
+        for (name, *compared), taken, used in zip(ways, *medians, strict=True)
+    ]
+    header = ["Receiver", "Processor time a row", "Rows a second", "Times the rate above", "Target"]
+    yield "rates", table(header, rows)
 
 
-def fleet(streams=1000, history=600, seconds=45):
+def fleet(rng, streams=1000, history=600, seconds=45):
     """Streams of 8 channels with full windows, at one row a second, scraped every 15 s.
 
     Each has a step every 200 rows, at moments of its own. Latency is from sending the row that
     decided an event to receiving that event.
     """
-    values = [stepping(history + seconds, 8, n, every=200, first=n) for n in range(streams)]
+    values = [stepping(history + seconds, 8, rng, every=200, first=n) for n in range(streams)]
     past = (
         payload
         for number, rows in enumerate(values)
@@ -85,60 +89,68 @@ def fleet(streams=1000, history=600, seconds=45):
         load = (daemon.cpu_seconds() - cpu) / elapsed
         slowest, series = max(scrape.result() for scrape in scrapes)
         daemon.feed([], streams * (history + seconds))
-        yield "1,000 streams of 8 channels: cores", f"{load:.2f}", "under 0.5"
-        yield "  memory", f"{max(*megabytes, daemon.megabytes()):,.0f} MB", "under 1,000 MB"
-        yield f"  slowest scrape ({series:,} series)", f"{slowest:.2f} s", "under 1 s"
-        latency = f"{1000 * np.quantile(latencies, 0.99):.0f} ms"
-        yield f"  latency, 99th percentile of {len(latencies)} events", latency, "under 250 ms"
+        megabytes.append(daemon.megabytes())
         daemon.stop()
-        yield "  restart to ready", f"{daemon.start():.1f} s", ""
+        restart = daemon.start()
+    latency = f"{1000 * np.quantile(latencies, 0.99):.0f} ms"
+    rows = [
+        ["Cores in use", f"{load:.2f}", "under 0.5"],
+        ["Resident memory", f"{max(megabytes):,.0f} MB", "under 1,000 MB"],
+        [f"Slowest scrape, of {series:,} series", f"{slowest:.2f} s", "under 1 s"],
+        [f"Latency, 99th percentile of {len(latencies)} events", latency, "under 250 ms"],
+        ["Restart to ready, with every stream restored", f"{restart:.1f} s", ""],
+    ]
+    yield "fleet", table(HEADER, rows)
 
 
-def memory(count=10_000_000, part=100_000):
+def memory(rng, count=10_000_000, part=100_000):
     """One stream of four channels, with a change every 1,000 rows."""
-    megabytes = []
+    header, row = ["Rows taken"], ["Resident memory"]
     with running() as daemon:
         for done in range(0, count, part):
-            for payload in in_batches(readings("long", stepping(part, 4, done, first=done), done)):
+            for payload in in_batches(readings("long", stepping(part, 4, rng, first=done), done)):
                 daemon.sender.send(payload)
-            if (done + part) % (count // 10) == 0:
+            if (done + part) % (count // 5) == 0:
                 daemon.feed([], done + part)
-                megabytes.append(daemon.megabytes())
-    value = f"{megabytes[0]:.0f} MB, {megabytes[-1]:.0f} MB"
-    yield "Memory after one and after ten million rows", value, "flat"
+                header.append(f"{done + part:,}")
+                row.append(f"{daemon.megabytes():.0f} MB")
+    yield "memory", table(header, [row])
 
 
-def cores(streams=8, count=30_000, channels=16):
-    """The same batches for several streams, with the daemon held to one core and to two."""
-    available = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+def available_cores():
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def cores(rng, streams=8, count=30_000, channels=16):
+    """The same streams on one core and on two: in the daemon, and in a program's own threads."""
+    available = available_cores()
     if len(available) < 2:
-        yield "Gain from a second core", "not measured: needs Linux and two cores", ""
+        yield "cores", "Not measured: this needs Linux and two cores."
         return
-    feeds = [
-        in_batches(readings(str(n), stepping(count, channels, n)), 250) for n in range(streams)
-    ]
+    data = [stepping(count, channels, rng) for _ in range(streams)]
+    feeds = [in_batches(readings(str(n), values), 250) for n, values in enumerate(data)]
     payloads = [payload for turn in zip(*feeds, strict=True) for payload in turn]
-    seconds, changes = [], []
-    for allowed in available[:1], available[:2]:
-        with running(allowed) as daemon:
-            seconds.append(daemon.feed(payloads, streams * count))
-            changes.append(daemon.changes())
-    gain = f"{seconds[0] / seconds[1]:.2f} times"
-    yield f"Gain from a second core, {streams} streams of {channels} channels", gain, ""
-    same = "yes" if changes[0] == changes[1] else "NO"
-    yield f"  the same {len(changes[0])} changes as on one core", same, "yes"
+
+    def in_daemon(cores):
+        with running(available[:cores]) as daemon:
+            return daemon.feed(payloads, streams * count), daemon.changes()
+
+    def in_threads(cores):
+        began = time.perf_counter()
+        with ThreadPoolExecutor(cores) as pool:
+            events = list(pool.map(_events, data))
+        return time.perf_counter() - began, events
+
+    rows = []
+    for name, work in ("The daemon", in_daemon), ("`StreamDetector` in threads", in_threads):
+        seconds, events = zip(*map(work, (1, 2) * 3), strict=True)
+        one, two = np.median(seconds[::2]), np.median(seconds[1::2])
+        same = "yes" if events[0] and all(found == events[0] for found in events) else "NO"
+        rows.append([name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}", same])
+    work = f"{streams} streams of {channels} x {count:,}"
+    yield "cores", table([work, "One core", "Two cores", "Gain", "The same events"], rows)
 
 
-PARTS = {part.__name__: part for part in (rates, fleet, memory, cores)}
-
-
-def figures(parts=tuple(PARTS)):
-    """Yields (figure, value, target), all as text."""
-    for name in parts:
-        yield from PARTS[name]()
-
-
-if __name__ == "__main__":
-    print("| Figure | Measured | Target |\n|---|---|---|")
-    for row in figures(sys.argv[1:] or PARTS):
-        print(f"| {' | '.join(row)} |", flush=True)
+def _events(values):
+    names = [str(number) for number in range(values.shape[1])]
+    return bdstream.StreamDetector(names).update_many(values)

@@ -48,8 +48,9 @@ def in_batches(messages, size=500):
 class Daemon:
     """`bdstream run` with the defaults, on free ports, with its store on disk."""
 
-    def __init__(self, folder, cores):
-        self.port, self.cores = free_port(), cores
+    def __init__(self, folder, cores, environment=None):
+        self.port, self.cores, self.environment = free_port(), cores, environment
+        self.log = Path(folder) / f"{self.port}.log"
         self.input, self.output = (f"tcp://127.0.0.1:{free_port()}" for _ in range(2))
         self.config = Path(folder) / "bdstream.toml"
         self.config.write_text(
@@ -64,15 +65,17 @@ class Daemon:
     def start(self, command=("run",)):
         """Returns the seconds until it is ready."""
         began = time.perf_counter()
-        self.process = psutil.Popen(
-            [sys.executable, "-m", "bdstream", *command, "-c", self.config],
-            cwd=self.config.parent,
-            stderr=subprocess.DEVNULL,
-            preexec_fn=self.cores and (lambda: os.sched_setaffinity(0, self.cores)),
-        )
+        with self.log.open("w") as log:
+            self.process = psutil.Popen(
+                [sys.executable, "-m", "bdstream", *command, "-c", self.config],
+                cwd=self.config.parent,
+                env=self.environment,
+                stderr=log,
+                preexec_fn=self.cores and (lambda: os.sched_setaffinity(0, self.cores)),
+            )
         while self.get("/-/ready") != "ready\n":
             if self.process.poll() is not None:
-                raise RuntimeError("the daemon did not start")
+                raise RuntimeError(f"the daemon did not start: {self.log.read_text()}")
             time.sleep(0.02)
         return time.perf_counter() - began
 
@@ -106,6 +109,11 @@ class Daemon:
             time.sleep(0.05)
         return time.perf_counter() - began
 
+    def timed_feed(self, payloads, total):
+        """As `feed`, with the daemon's processor time too."""
+        before = self.cpu_seconds()
+        return self.feed(payloads, total), self.cpu_seconds() - before
+
     def cpu_seconds(self):
         return sum(self.process.cpu_times()[:2])
 
@@ -134,15 +142,15 @@ socket = zmq.Context().socket(zmq.PULL)
 socket.bind("tcp://127.0.0.1:*")
 print(socket.last_endpoint.decode(), flush=True)
 socket.poll()
-began = time.perf_counter()
+began, used = time.perf_counter(), time.process_time()
 for _ in range(int(sys.argv[1])):
     json.loads(socket.recv())
-print(time.perf_counter() - began)
+print(time.perf_counter() - began, time.process_time() - used)
 """
 
 
 def bare_loop_seconds(payloads):
-    """How long a process takes that only receives these messages and calls `json.loads`."""
+    """The wall and processor time of a process that only receives these and calls `json.loads`."""
     command = [sys.executable, "-c", _BARE_LOOP, str(len(payloads))]
     with (
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as loop,
@@ -151,4 +159,4 @@ def bare_loop_seconds(payloads):
         sender.connect(loop.stdout.readline().strip())
         for payload in payloads:
             sender.send(payload)
-        return float(loop.stdout.readline())
+        return tuple(map(float, loop.stdout.readline().split()))

@@ -1,0 +1,1 @@
+"""How fast bdstream is, beside its references."""
