@@ -9,7 +9,7 @@ from benchmarks.streams import NOISE_NAMES, PATIENCE, Response
 ALPHAS = sorted({0.0001, 0.001, 0.01, 0.03, 0.1, 0.3, ALPHA})
 STEADY, WANDERING = signals.QUIET_KINDS[:4], signals.QUIET_KINDS[4:]
 QUIET_SHAPE = (25_000, 4)
-STEPS = (("gauss", 0.5), ("gauss", 1), ("gauss", 10), ("ar0.9", 6))
+STEPS = (("gauss", 0.5), ("gauss", 0.75), ("gauss", 1), ("gauss", 10), ("ar0.9", 6))
 STEP_COUNT = 200
 
 RUNS, START = 50, 2000
