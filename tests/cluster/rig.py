@@ -21,6 +21,8 @@ class Member(Daemon):
         super().__init__(folder, toml, before=before)
         at = self.command.index("run")
         self.command[at : at + 1] = map(str, words)
+        if before:
+            self.command[2] = f"{before}\nfrom bdstream.cli import main\nraise SystemExit(main())"
 
 
 class Rig(ExitStack):

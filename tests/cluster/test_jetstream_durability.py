@@ -19,7 +19,8 @@ LOG = "bdstream.readings.0"
 def test_jetstream_may_be_absent_at_the_start_and_fail_later(rig):
     server = rig.nats()
     server.kill()
-    gateway, worker = rig.gateway(), rig.worker()
+    hasty = "import bdstream.cluster.link as link; link._PATIENCE_SECONDS = 0.5"
+    gateway, worker = rig.launch("gateway", before=hasty), rig.worker(before=hasty)
     for member in gateway, worker:
         says(member, f"cannot connect to NATS at {server.url}: connection refused; trying again")
         assert member.get("/-/ready") == (503, b"waiting for NATS\n")
@@ -39,6 +40,13 @@ def test_jetstream_may_be_absent_at_the_start_and_fail_later(rig):
     taken([worker], 600)
     assert rig.events() == {"house": signals.unbroken("house", 600)}
     assert worker.metric("rejected_total") == 0
+
+    server.kill()
+    gateway.send(signals.messages("other", 1))
+    gateway.wait_for("lag_seconds", 0.1)
+    assert (gateway.stop(), worker.stop()) == (2, 0)
+    assert "bdstream: the newest readings may be lost: " in gateway.output()
+    assert "stopped without a checkpoint" in worker.output()
 
 
 def test_a_full_jetstream_log_makes_senders_wait(rig):
