@@ -1,0 +1,121 @@
+"""Slow, obvious twins of the fast kernels. Nothing here imports bdstream."""
+
+import itertools
+import math
+
+import numpy as np
+
+
+def centred_ranks(values):
+    """Mid-ranks, less their mean."""
+    values = np.asarray(values)
+    return np.array([((values < v).sum() - (values > v).sum()) / 2 for v in values])
+
+
+def excess(left, right):
+    """Wilcoxon's U less its mean, by comparing every pair."""
+    return np.sign(np.subtract.outer(left, right)).sum() / 2
+
+
+def arrangements(m, n):
+    """How many orders of m and n samples give each U: a Gaussian binomial, in whole numbers."""
+    ways = np.zeros(m * n + m + n + 1, object)
+    ways[0] = 1
+    for i in range(1, m + 1):
+        ways[n + i :] = ways[n + i :] - ways[: -n - i]
+        for start in range(i):
+            ways[start::i] = ways[start::i].cumsum()
+    return ways[: m * n + 1]
+
+
+def exact_log_p_values(m, n):
+    """The log of the two-sided p-value for each U from 0 to its mean."""
+    tails = arrangements(m, n).cumsum()[: m * n // 2 + 1]
+    whole = math.log(math.comb(m + n, m))
+    return np.array([min(0.0, math.log(2 * tail) - whole) for tail in tails])
+
+
+def permutation_p_value(left, right):
+    """The share of all regroupings of the values, ties and all, that are as far apart."""
+    ranks = centred_ranks([*left, *right])
+    sums = np.abs([sum(chosen) for chosen in itertools.combinations(ranks, len(left))])
+    return np.mean(sums >= abs(excess(left, right)))
+
+
+def despiked(values, limit):
+    """Values further than `limit` from the median of the nearest seven become that median."""
+    clean = []
+    for p, value in enumerate(values):
+        first = max(0, min(p - 3, len(values) - 7))
+        middle = np.median(values[first : first + 7])
+        clean.append(middle if abs(value - middle) > limit else value)
+    return np.array(clean)
+
+
+def level_contrast(values, p, width):
+    return np.mean(values[p : p + width]) - np.mean(values[p - width : p])
+
+
+def slope_contrast(values, p, width):
+    half = width // 2
+    return level_contrast(values, p + half, half) - level_contrast(values, p - half, half)
+
+
+def peaks(values, width, least, contrast):
+    """The sites at which a contrast's size is above `least` and at a local maximum."""
+    sites = range(width, len(values) - width + 1)
+    sizes = [0.0, *(abs(contrast(values, p, width)) for p in sites), 0.0]
+    around = zip(sites, sizes, sizes[1:], sizes[2:], strict=False)
+    return [p for p, before, size, after in around if size > max(least, before) and size >= after]
+
+
+def squares_left(values, *columns):
+    """The sum of squares that a least-squares fit of a constant and the columns leaves."""
+    design = np.column_stack([np.ones(len(values)), *columns])
+    return np.sum((values - design @ np.linalg.lstsq(design, values, rcond=None)[0]) ** 2)
+
+
+def step_gain(values, p):
+    return squares_left(values) - squares_left(values, np.arange(len(values)) >= p)
+
+
+def bend_gain(values, rows, p):
+    """What a line gains by turning after the reading before p."""
+    hinge = np.maximum(rows - rows[p - 1], 0)
+    return squares_left(values, rows) - squares_left(values, rows, hinge)
+
+
+def jump_gain(values, rows, p):
+    return squares_left(values, rows) - squares_left(values, rows, rows >= rows[p])
+
+
+def shortest_run(weights, chosen, coverage):
+    """The ends of the shortest run that holds `chosen` and `coverage`; of equals, the heaviest."""
+    runs = [
+        (high - low, -sum(weights[low : high + 1]), low, high)
+        for low in range(chosen + 1)
+        for high in range(chosen, len(weights))
+    ]
+    return min(run for run in runs if -run[1] >= coverage)[2:]
+
+
+def prior_weight(members, parts, alone, parents):
+    """S_e + d_e for one set. A part is a weight, and each channel's chance of joining in it."""
+    total = alone[members.index(True)] if sum(members) == 1 else 0.0
+    for weight, chances in parts:
+        for channel, member in enumerate(members):
+            free = parents[channel] < 0 or members[parents[channel]]
+            chance = chances[channel] if free else 0.0
+            weight *= chance if member else 1 - chance
+        total += weight
+    return total
+
+
+def column_weights(log_factors, parts, alone, parents):
+    """The weight of every non-empty set of channels, by listing all 2**K."""
+    return {
+        members: prior_weight(members, parts, alone, parents)
+        * math.exp(sum(itertools.compress(log_factors, members)))
+        for members in itertools.product((False, True), repeat=len(log_factors))
+        if any(members)
+    }
