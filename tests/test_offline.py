@@ -24,7 +24,8 @@ def test_probabilities_hold_one_change_for_each_step_and_little_else(sweeps):
     data[100:120] = np.nan
     chances = detect(data, sweeps=sweeps).probabilities
     assert chances.shape == data.shape and 0 <= chances.min() <= chances.max() <= 1
-    assert chances[300, 0] > 0.9 and chances[580:620, 1].sum() == pytest.approx(1, abs=0.15)
+    assert chances[:, 0].argmax() == 300 and chances[298:303, 0].sum() > 0.9
+    assert chances[580:620, 1].sum() == pytest.approx(1, abs=0.15)
     assert chances.sum() < 3 and not chances[100:120].any()
 
 

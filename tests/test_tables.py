@@ -81,6 +81,7 @@ def test_masked_values_and_a_frames_gaps_are_missing(find):
     assert find(pd.DataFrame(DATA).astype("Int64").mask(gap)) == expected
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
 @pytest.mark.parametrize("unit", ["s", "ns"])
 def test_a_frame_gives_its_names_and_times(zone, unit):

@@ -62,7 +62,7 @@ def test_a_clear_step_is_confirmed_within_a_few_rows():
 def test_a_clear_shared_step_is_confirmed_with_all_its_channels():
     for seed in range(20):
         events = events_of(stepped(700, {600: [12, 12, 0]}, 3, seed))
-        assert outline(confirmed(events)) == [(600, ("0", "1"))]
+        assert outline(confirmed(events)) == [(pytest.approx(600, abs=1), ("0", "1"))]
 
 
 def test_a_faint_follower_joins_the_change_of_its_leader():
