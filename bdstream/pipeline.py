@@ -10,12 +10,14 @@ from collections.abc import Sequence
 from itertools import compress
 
 import msgspec
+import numpy as np
 
 from bdstream.errors import InputError
 from bdstream.feeds.alignment import Aligner, Alignment
 from bdstream.feeds.kinds import counter_advice
-from bdstream.feeds.readings import Reading, Reject
-from bdstream.feeds.rows import as_arrays
+from bdstream.feeds.readings import Reading, Reject, Run
+from bdstream.feeds.rows import Flags, Floats, as_arrays
+from bdstream.feeds.runs import columns, one_by_one
 from bdstream.feeds.settings import StreamSettings
 from bdstream.feeds.staleness import Staleness
 from bdstream.records import Event
@@ -60,18 +62,7 @@ class Pipeline:
         self, readings: Sequence[Reading], now: float, max_channels: int = sys.maxsize
     ) -> list[Event]:
         """Take readings that had arrived by `now`, on the wall clock."""
-        events: list[Event] = []
-        is_known, start = self._known.issuperset, 0
-        for index in [i for i, reading in enumerate(readings) if not is_known(reading.values)]:
-            if is_known(readings[index].values):
-                continue
-            # The rows so far go first, so that a channel joins at the same row in any batching.
-            self._aligner.take(readings[start:index], now)
-            events += self._detect()
-            self._aligner.take(self._admit(readings[index], max_channels), now)
-            start = index + 1
-        self._aligner.take(readings[start:], now)
-        events += self._detect()
+        events = self._take(readings, now, max_channels)
         if not now < self._staleness.deadline < math.inf:
             self._look(now)
         self._plan()
@@ -126,6 +117,35 @@ class Pipeline:
         pipeline._plan()
         return pipeline
 
+    def _take(self, readings: Sequence[Reading], now: float, max_channels: int) -> list[Event]:
+        events: list[Event] = []
+        is_known, start = self._known.issuperset, 0
+        for index in [i for i, one in enumerate(readings) if one.run or not is_known(one.values)]:
+            reading = readings[index]
+            if not reading.run and is_known(reading.values):
+                continue
+            # The rows so far go first, so that a channel joins at the same row in any batching.
+            self._aligner.take(readings[start:index], now)
+            events += self._detect()
+            if reading.run:
+                events += self._take_run(reading, reading.run, now, max_channels)
+            else:
+                self._aligner.take(self._admit(reading, max_channels), now)
+            start = index + 1
+        self._aligner.take(readings[start:], now)
+        return events + self._detect()
+
+    def _take_run(self, last: Reading, run: Run, now: float, max_channels: int) -> list[Event]:
+        times, values, seqs = columns(run)
+        if not (
+            self._known.issuperset(last.values) and self._aligner.pass_run(last, times, seqs, now)
+        ):
+            return self._take(one_by_one(last, run), now, max_channels)
+        if (channels := self.tracker.channels) != tuple(last.values):
+            given, values = values, np.full((run.rows, len(channels)), np.nan)
+            values[:, [channels.index(name) for name in last.values]] = given
+        return self._track(times, values, None)
+
     def _meaning(self, name: str) -> tuple[str, float]:
         channel = self._settings.channel(name)
         return channel.kind, channel.scale
@@ -157,6 +177,9 @@ class Pipeline:
             return []
         times, values, held = as_arrays(rows, self.tracker.channels)
         rows.clear()
+        return self._track(times, values, held)
+
+    def _track(self, times: Floats, values: Floats, held: Flags | None) -> list[Event]:
         events = self.tracker.push(values, times, held)
         if self.tracker.samples >= self._next_advice:
             self._advise()

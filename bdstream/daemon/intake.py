@@ -18,6 +18,7 @@ from bdstream.daemon.transports import MqttInput
 from bdstream.daemon.zeromq import Sockets, ZeroMQSource
 from bdstream.feeds.decoding import Decoder
 from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import count_rows
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +35,11 @@ Batches = dict[str, list[Reading]]
 
 
 class Intake:
-    def __init__(self, config: Config, sockets: Sockets, counters: Counters) -> None:
-        self._limits, self._counters = config.limits, counters
+    def __init__(
+        self, config: Config, sockets: Sockets, counters: Counters, runs: bool = False
+    ) -> None:
+        """With `runs`, one reading may stand for a whole batch."""
+        self._limits, self._counters, self._runs = config.limits, counters, runs
         self.backlog: Backlog[Reading] = Backlog(config.limits.queued_readings)
         self._decoders: dict[Source, Decoder] = {}
         self._poller = zmq.Poller()
@@ -61,8 +65,9 @@ class Intake:
             if source.name in counters.messages:
                 source.name += f" ({len(self._decoders) + 1})"
             counters.messages[source.name] = 0
+            runs = self._runs and source.pushes_back  # The backlog shares and drops single rows.
             self._decoders[source] = Decoder(
-                feed, counters.reject, config.timezone, limits.nesting, limits.name_length
+                feed, counters.reject, config.timezone, limits.nesting, limits.name_length, runs
             )
             self._poller.register(source.handle, zmq.POLLIN)
         deadline = time.monotonic() + _FIRST_CONNECTION_SECONDS
@@ -89,7 +94,7 @@ class Intake:
         if self.backlog:
             for stream, readings in self.backlog.take(_READINGS).items():
                 batches[stream] += readings
-        if batches and sum(map(len, batches.values())) < _TRICKLE:
+        if 0 < len(batches) < _TRICKLE and sum(map(count_rows, batches.values())) < _TRICKLE:
             self._gather_until = time.monotonic() + _GATHER_SECONDS
         self._show_backlog()
         return batches

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 _COMMIT_SECONDS = 0.2
 # An event is committed at once, unless commits would then take more than this share of the time.
-_COMMIT_SHARE, _LONGEST_DELAY_SECONDS = 0.1, 0.1
+_COMMIT_SHARE, _LONGEST_DELAY_SECONDS = 0.03, 0.08
 _WAIT_SECONDS = 0.05
 _RETRY_SECONDS = 0.5
 _STREAMS_AT_ONCE = 64

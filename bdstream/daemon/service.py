@@ -58,7 +58,7 @@ def run(
         server = enter(closing(web.WebServer(config.http, app)))
         sockets = enter(closing(Sockets(counters)))
         publishers = [Publisher(o, sockets) for o in config.output if isinstance(o, ZeroMQOutput)]
-        intake = enter(closing(Intake(config, sockets, counters)))
+        intake = enter(closing(Intake(config, sockets, counters, runs=True)))
         metrics.sources = intake.sources
         deliveries = enter(_delivering(config, store))
         metrics.registry.register(deliveries)

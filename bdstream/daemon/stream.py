@@ -10,6 +10,7 @@ from bdstream.daemon.tally import Tally
 from bdstream.daemon.views import Inspection, StreamView
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading, Reject
+from bdstream.feeds.runs import count_rows
 from bdstream.feeds.settings import StreamSettings
 from bdstream.pipeline import Pipeline
 from bdstream.records import Event
@@ -95,7 +96,7 @@ class Stream:
     @property
     def prefers_snapshot(self) -> bool:
         """Under a flood, what is new since the last commit is larger than the whole state."""
-        readings = sum(len(call.readings) for call in self.unsaved)
+        readings = sum(count_rows(call.readings) for call in self.unsaved)
         return self.needs_snapshot or readings > 2 * self.settings.options.window
 
     def journal_entry(self) -> bytes:

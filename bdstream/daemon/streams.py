@@ -17,6 +17,7 @@ from bdstream.daemon.stream import Stream
 from bdstream.daemon.views import Inspection, StreamView
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import count_rows
 from bdstream.records import Event
 
 log = logging.getLogger(__name__)
@@ -82,8 +83,9 @@ class StreamTable:
         events: list[tuple[str, Event]] = []
         large: list[Stream] = []
         for name, readings in batches.items():
-            stream = self._active.get(name) or self._admit(name, len(readings))
-            if stream is not None and len(readings) >= _PARALLEL_READINGS:
+            count = count_rows(readings)
+            stream = self._active.get(name) or self._admit(name, count)
+            if stream is not None and count >= _PARALLEL_READINGS:
                 large.append(stream)
             elif stream is not None:
                 events += self._push_one(stream, readings, now)
@@ -248,7 +250,8 @@ class StreamTable:
         if isinstance(outcome, Exception):
             self._report(name, outcome)
             if readings:
-                self._counters.reject("stream_failed", f"stream {name!r} failed", len(readings))
+                cause = f"stream {name!r} failed"
+                self._counters.reject("stream_failed", cause, count_rows(readings))
             self._roll_back(stream, now)
             return []
         events, seconds = outcome

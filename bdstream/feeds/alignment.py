@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterable
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from bdstream.feeds.grid import Grid, Row
 from bdstream.feeds.kinds import Total
@@ -84,6 +86,20 @@ class Aligner:
                 continue
             for passed in devices[number].admit(reading, now, lateness, reject):
                 use(passed, number, now)
+
+    def pass_run(
+        self, last: Reading, times: NDArray[np.float64], seqs: NDArray[np.int64], now: float
+    ) -> bool:
+        """Whether a run's readings are rows as they stand. If so, they count as taken."""
+        state = self.state
+        number = state.device_of.get(next(iter(last.values)))
+        if number is None or state.grid is not None or self._converts:
+            return False
+        if not state.devices[number].admit_run(last, times, seqs, now):
+            return False
+        if not last.stamped:
+            state.last.update(last.values)
+        return True
 
     def take_in_order(self, time: float, values: Values) -> None:
         """Take a file's row, whose time is known to be right."""

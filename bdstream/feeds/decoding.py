@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from bdstream.errors import InputError
-from bdstream.feeds.readings import Reading, Reject, Values, number
+from bdstream.feeds.readings import Reading, Reject, Seq, Values, number
 from bdstream.feeds.routing import Match, Router, routed, went_offline
+from bdstream.feeds.runs import decode_run
 from bdstream.feeds.settings import Feed
 from bdstream.feeds.stamps import DAY, EARLIEST, Stamps
 from bdstream.feeds.wire import Point
@@ -20,6 +21,7 @@ from bdstream.feeds.wire.senml import senml_points
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _REMEMBERED_NAMES = 100_000
+_SHORTEST_RUN_BYTES = 1024
 
 
 class _Tidy(msgspec.Struct, gc=False, forbid_unknown_fields=True):
@@ -28,7 +30,7 @@ class _Tidy(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     stream: str
     values: Annotated[Values, msgspec.Meta(min_length=1)]
     time: float | None = None
-    seq: Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)] | None = None
+    seq: Seq | None = None
 
 
 _decode_tidy = msgspec.json.Decoder(_Tidy | list[_Tidy]).decode
@@ -42,8 +44,10 @@ class Decoder:
         timezone: str | None = None,
         nesting: int = 32,
         name_length: int = 256,
+        runs: bool = False,
     ) -> None:
-        self._feed, self._reject = feed, reject
+        """With `runs`, a batch may come back as one reading that stands for all of it."""
+        self._feed, self._reject, self._runs = feed, reject, runs
         self._nesting, self._name_length = nesting, name_length
         self._router = Router(feed.map)
         guess_unit = feed.format in ("line", "nested") and not feed.precision
@@ -55,8 +59,12 @@ class Decoder:
     def decode(
         self, payload: bytes, topic: str, arrival: float, retained: bool = False
     ) -> list[Reading]:
-        if self._is_plain and not retained and (readings := self._decode_tidy(payload, arrival)):
-            return readings
+        if self._is_plain and not retained:
+            is_long = len(payload) >= _SHORTEST_RUN_BYTES and self._runs
+            if is_long and (reading := decode_run(payload, arrival, self._good_names)):
+                return [reading]
+            if readings := self._decode_tidy(payload, arrival):
+                return readings
         readings = []
         try:
             for point in self._mapped(payload, topic, arrival):

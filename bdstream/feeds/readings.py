@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Annotated
 
 import msgspec
 
@@ -12,12 +13,25 @@ REASONS = ("malformed", "missing", "bad_time", "late", "repeat", "channel_limit"
 Reject = Callable[[str, str, int], None]
 
 Values = dict[str, float | None]
+Seq = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 _WORDS = {"on": 1.0, "true": 1.0, "open": 1.0, "off": 0.0, "false": 0.0, "closed": 0.0}
 
 
-class Reading(msgspec.Struct, array_like=True, gc=False):
-    """None is a missing value. `time` is the arrival's unless the sender `stamped` it."""
+class Run(msgspec.Struct, array_like=True, gc=False):
+    """Successive readings of the same channels, as packed columns: see `runs`."""
+
+    rows: int
+    times: bytes
+    values: bytes
+    seqs: bytes
+
+
+class Reading(msgspec.Struct, array_like=True, gc=False, omit_defaults=True):
+    """None is a missing value. `time` is the arrival's unless the sender `stamped` it.
+
+    With a `run`, it stands for all the readings of that run, of which it is the last.
+    """
 
     stream: str
     time: float
@@ -25,6 +39,7 @@ class Reading(msgspec.Struct, array_like=True, gc=False):
     seq: int | None = None
     stamped: bool = True
     retained: bool = False
+    run: Run | None = None
 
 
 def number(value: object) -> float | None:

@@ -1,6 +1,7 @@
 """Rows as arrays, and a file's rows under a stream's settings."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from operator import itemgetter
 
 import numpy as np
@@ -19,11 +20,12 @@ def as_arrays(rows: Sequence[Row], channels: Sequence[str]) -> tuple[Floats, Flo
     """The rows' times, their values with NaN for the missing, and which are held copies."""
     times, values, holds = zip(*rows, strict=True)
     try:
-        table = list(map(itemgetter(*channels), values))
+        picked = list(map(itemgetter(*channels), values))
+        cells = chain.from_iterable(picked) if len(channels) > 1 else picked
     except KeyError:
-        table = [tuple(map(row.get, channels)) for row in values]
+        cells = [row.get(name) for row in values for name in channels]
     held = np.array([[name in row for name in channels] for row in holds]) if any(holds) else None
-    numbers = np.array(table, np.float64).reshape(len(rows), len(channels))
+    numbers = np.fromiter(cells, np.float64, len(rows) * len(channels)).reshape(len(rows), -1)
     numbers[np.isinf(numbers)] = np.nan  # A sum, a rate or a scale may overflow.
     return np.array(times), numbers, held
 

@@ -9,6 +9,8 @@ from bisect import bisect_left, bisect_right, insort
 from operator import attrgetter
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from bdstream.feeds.readings import Reading, Reject, Values
 from bdstream.feeds.stamps import DAY
@@ -19,6 +21,7 @@ LATE_STEPS, WAIT = 10, 2.0
 # A leap of this many steps, and seconds, is believed only once that many readings bear it out.
 FAR_STEPS, FAR_SECONDS, WITNESSES = 100, 60.0, 3
 _MOST_WAITING, _MOST_AT_ONE_TIME = 10_000, 256
+_SURE_OF_PACE = 8
 _time_of = attrgetter("time")
 
 
@@ -43,7 +46,7 @@ class Device(msgspec.Struct):
         if not reading.stamped:
             if reading.seq is not None and reading.seq == self.seq:
                 return _refuse(reading, "repeat", "came twice", reject)
-            self._count(reading)
+            self._count(reading.seq)
             return [reading]
         ahead = reading.time - self.clock
         if ahead < 0 and not self._was_in_the_future(reading, now):
@@ -60,6 +63,26 @@ class Device(msgspec.Struct):
             return self._release(now, lateness)
         self._pass(reading, now)
         return [reading, *self._release(now, lateness)] if self.waiting else [reading]
+
+    def admit_run(
+        self, last: Reading, times: NDArray[np.float64], seqs: NDArray[np.int64], now: float
+    ) -> bool:
+        """Pass a whole run if `admit` would pass each of its readings at once. Else do nothing."""
+        if len(seqs) and (seqs[0] == self.seq or (seqs[1:] <= seqs[:-1]).any()):
+            return False
+        if last.stamped:
+            steps = times - np.concatenate(([self.clock], times[:-1]))
+            if self.waiting or not 0.75 * self.step < steps.min() <= steps.max() < 1.25 * self.step:
+                return False
+            self.regular = min(self.regular + len(times), _SURE_OF_PACE)
+            self.witnesses = min(self.witnesses + len(times), WITNESSES)
+            self.clock, self.heard, self.newest = last.time, now, [(last.seq, last.values)]
+        if len(seqs):
+            self._count(int(seqs[0]))
+            self.lost += int(seqs[-1] - seqs[0]) - (len(seqs) - 1)
+        if len(seqs) or not last.stamped:
+            self.seq = last.seq
+        return True
 
     def deadline(self, lateness: float | None) -> float:
         """The wall clock at which to stop waiting."""
@@ -106,7 +129,8 @@ class Device(msgspec.Struct):
         else:
             self.newest = [(reading.seq, reading.values)]
         if 0.75 * self.step < step < 1.25 * self.step:
-            self.regular = min(self.regular + 1, 8)
+            if self.regular < _SURE_OF_PACE:
+                self.regular += 1
         elif 0 < step < math.inf:
             # One odd step does not unlearn a steady pace, but a few do.
             self.regular = max(self.regular - 3, 0)
@@ -115,12 +139,12 @@ class Device(msgspec.Struct):
         if self.witnesses < WITNESSES:
             self.witnesses += 1
         if reading.seq is not None:
-            self._count(reading)
+            self._count(reading.seq)
 
-    def _count(self, reading: Reading) -> None:
-        if reading.seq is not None and self.seq is not None:
-            self.lost += max(0, reading.seq - self.seq - 1)
-        self.seq = reading.seq
+    def _count(self, seq: int | None) -> None:
+        if seq is not None and self.seq is not None and seq > self.seq + 1:
+            self.lost += seq - self.seq - 1
+        self.seq = seq
 
     def _is_repeat(self, reading: Reading, ahead: float) -> bool:
         if ahead == 0 and (reading.seq, reading.values) in self.newest:

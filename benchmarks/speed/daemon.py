@@ -16,18 +16,21 @@ from benchmarks.speed.daemon_rig import bare_loop_seconds, in_batches, readings,
 HEADER = ["Figure", "Measured", "Target"]
 
 
-def rates(rng, count=200_000, rounds=3):
+def rates(rng, count=300_000, rounds=3):
     """One stream of four channels. Each round times all three ways, and medians are reported."""
     times = []
     with running() as daemon:
-        for done in range(0, 4 * count * rounds, 4 * count):
-            messages = readings("house", stepping(4 * count, 4, rng, first=done), done)
-            singles = [msgspec.json.encode(message) for message in messages[:count]]
-            batches = in_batches(messages[count:])
+        for done in range(0, 5 * count * rounds, 5 * count):
+            parts = (
+                readings("house", stepping(count, 4, rng, first=first), first)
+                for first in range(done, done + 5 * count, count)
+            )
+            singles = [msgspec.json.encode(message) for message in next(parts)]
+            batches = [payload for part in parts for payload in in_batches(part)]
             bare = bare_loop_seconds(singles)
             singly = daemon.timed_feed(singles, done + count)
-            batched = daemon.timed_feed(batches, done + 4 * count)
-            times.append([bare, singly, np.divide(batched, 3)])
+            batched = daemon.timed_feed(batches, done + 5 * count)
+            times.append([bare, singly, np.divide(batched, 4)])
     wall, processor = np.moveaxis(times, 2, 0) / count
     share, gain = np.median(wall[:, :-1] / wall[:, 1:], axis=0)
     ways = (
