@@ -232,6 +232,22 @@ def test_a_wrong_date_at_the_start_of_a_recording_does_not_stall_it(table, wrong
     assert (feed.changes, feed.rejected) == ([(200, "a")], {"late": 1})
 
 
+@pytest.mark.parametrize("wrong", [[1e7] * 3, [1e7] * 20, [1e6, 2e6, 3e6], [1e6] * 4 + [9e6] * 4])
+@pytest.mark.parametrize("table", [{}, {"period": "1s"}])
+def test_wrong_dates_in_a_row_do_not_make_the_rest_of_a_recording_late(table, wrong):
+    feed, errors = Feed(**table), dict(enumerate(wrong, 100))
+    for second, value in enumerate(step(400, 250).tolist()):
+        feed.send(second + errors.get(second, 0), arrival=2e7, a=value)
+    assert (feed.changes, feed.rejected["late"]) == ([(250, "a")], 1)
+
+
+def test_a_recording_with_a_real_gap_adds_nothing_when_it_is_sent_again():
+    feed = Feed()
+    for second in [*range(100), *range(250, 400), *range(10**6, 10**6 + 100)] * 2:
+        feed.send(second, arrival=2e7, a=1.0)
+    assert (len(feed.times), sum(feed.rejected.values())) == (350, 350)
+
+
 def test_repeats_are_used_once_and_a_replay_adds_nothing():
     feed = Feed()
     for second, value in enumerate(step(300, 200).tolist()):

@@ -4,12 +4,15 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from bdstream.cli.parser import build_parser
 from bdstream.cli.terminal import say
+from bdstream.daemon.process import ending_at_signals
 from bdstream.errors import InputError
 
+SERVICES = ("run", "gateway", "worker")
 USERS_MISTAKE = 2
 # As a shell reports an end by SIGINT and by SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
@@ -25,7 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command is None:
                 parser.print_help()
             else:
-                import_module(f"bdstream.cli.{arguments.command}").run(arguments)
+                with ending_at_signals() if arguments.command in SERVICES else nullcontext():
+                    import_module(f"bdstream.cli.{arguments.command}").run(arguments)
         finally:
             sys.stdout.flush()
     except InputError as error:

@@ -1,5 +1,6 @@
 """The config file: read and checked once, without opening anything that it names."""
 
+import math
 import tomllib
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
@@ -37,13 +38,14 @@ class State(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     directory: str = "bdstream-state"
     retention: str | float | None = None
     idle_after: str | float = "24h"
+    forget_after: str | float | None = None
 
     def __post_init__(self) -> None:
         if not self.directory or "\0" in self.directory:
             raise InputError("directory must be a path")
-        for key, duration in ("retention", self.retention), ("idle_after", self.idle_after):
+        for key in "retention", "idle_after", "forget_after":
             with within(key):
-                if duration is not None and seconds(duration) <= 0:
+                if (duration := getattr(self, key)) is not None and seconds(duration) <= 0:
                     raise InputError("it must be longer than 0")
 
     @property
@@ -52,7 +54,11 @@ class State(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     @property
     def idle_seconds(self) -> float:
-        return seconds(self.idle_after)
+        return min(seconds(self.idle_after), self.forget_seconds)
+
+    @property
+    def forget_seconds(self) -> float:
+        return math.inf if self.forget_after is None else seconds(self.forget_after)
 
 
 @dataclass(frozen=True)
@@ -131,6 +137,8 @@ def parse_config(table: dict[str, Any]) -> Config:
         zone=_zone(timezone),
         cluster=cluster,
     )
+    if cluster and config.state.forget_after is not None:
+        raise InputError("state.forget_after: a cluster cannot forget streams")
     _check_binds(config)
     _check_client_ids(config)
     by_name(config.output)

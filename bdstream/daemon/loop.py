@@ -60,7 +60,7 @@ class Loop:
         if time.monotonic() >= self._next_commit:
             self._intake.maintain()
             self._events += self._streams.tick(time.time(), self._intake.backlog)
-            self._commit(self._store.due())
+            self._commit(self._store.due(), retired=self._streams.retired(time.time()))
         elif self._events and time.monotonic() >= self._soonest_commit:
             self._commit((), show_all=False)
 
@@ -94,14 +94,18 @@ class Loop:
                 break  # The next start replays what has no snapshot.
 
     def _commit(
-        self, due: Sequence[str], seconds: float = _SNAPSHOT_SECONDS, show_all: bool = True
+        self,
+        due: Sequence[str],
+        seconds: float = _SNAPSHOT_SECONDS,
+        show_all: bool = True,
+        retired: Sequence[str] = (),
     ) -> None:
         # A snapshot is much larger than the journal that it replaces: not on a full disk.
         is_full = self._health.storage_problem is not None
         checkpoint = self._streams.checkpoint(() if is_full else due, seconds)
         began = time.monotonic()
         try:
-            self._store.commit(self._events, *checkpoint, self._counters.rejected())
+            self._store.commit(self._events, *checkpoint, self._counters.rejected(), retired)
         except StorageError as error:
             self._health.storage_problem = str(error)
             message = "cannot write the store (is the disk full?), so input waits: %s"
@@ -114,6 +118,10 @@ class Loop:
             limited(log, "recovered", "the store can be written again", level=logging.INFO)
         events, self._events = self._events, []
         self._streams.committed(checkpoint)
+        self._streams.forget(retired)
+        for name in retired:
+            message = "stream %r is forgotten, having been silent for state.forget_after"
+            limited(log, "forgotten", message, name, level=logging.INFO)
         self._streams.show(None if show_all else {stream for stream, _ in events})
         if events:
             self._announce(events)

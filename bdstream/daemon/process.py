@@ -1,11 +1,12 @@
 """What a long-running command sets for its whole process."""
 
 import gc
+import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 
 # The loop gives up the GIL for every message and kernel. At Python's usual 5 ms, getting it back
 # each time from a scrape would all but stop the loop.
@@ -28,13 +29,22 @@ def tuned_interpreter() -> Iterator[None]:
         sys.setswitchinterval(switch_seconds)
 
 
+def stopping_at_signals(stop: threading.Event) -> AbstractContextManager[None]:
+    return _at_signals(stop.set)
+
+
+def ending_at_signals() -> AbstractContextManager[None]:
+    """For the time before anything is open. An exception could be swallowed by an import."""
+    return _at_signals(lambda: os._exit(0))
+
+
 @contextmanager
-def stopping_at_signals(stop: threading.Event) -> Iterator[None]:
+def _at_signals(act: Callable[[], object]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     numbers = (signal.SIGTERM, signal.SIGINT)
-    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
+    before = [signal.signal(number, lambda *_: act()) for number in numbers]
     try:
         yield
     finally:

@@ -138,8 +138,11 @@ class Store:
         journal: Sequence[tuple[str, bytes]] = (),
         snapshots: Sequence[Snapshot] = (),
         rejected: Mapping[str, int] | None = None,
+        forgotten: Sequence[str] = (),
     ) -> None:
         """Store all of this or none of it. A snapshot replaces its stream's whole journal.
+
+        Of a `forgotten` stream only the events stay.
 
         Because events are stored together with the input that caused them, a replay of the
         journal gives exactly the events that are stored already.
@@ -161,6 +164,7 @@ class Store:
             self._add_snapshots(snapshots, position, rows[0][0] if rows else position + 1)
             execute_many("REPLACE INTO cursors VALUES (?, ?)", _new(cursors, self._cursors))
             execute_many("REPLACE INTO rejected VALUES (?, ?)", _new(totals, self._rejected))
+            execute_many("DELETE FROM streams WHERE name = ?", zip(forgotten))
             self._expire(cursors.values())
             execute("COMMIT")
         except sqlite3.Error as error:
@@ -176,8 +180,8 @@ class Store:
             if stream not in self._marks:
                 self._marks[stream] = _Mark(position, clock, self._written)
             self._written += len(entries)
-        for snapshot in snapshots:
-            self._marks.pop(snapshot.stream, None)
+        for stream in *forgotten, *(snapshot.stream for snapshot in snapshots):
+            self._marks.pop(stream, None)
 
     def close(self) -> None:
         self._connection.close()

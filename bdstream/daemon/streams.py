@@ -122,12 +122,20 @@ class StreamTable:
         times = (min(stream.pipeline.deadline, stream.last_sample + idle) for stream in streams)
         return min(times, default=float("inf"))
 
+    def retired(self, now: float) -> list[str]:
+        """Some of the idle streams that have been silent for `state.forget_after`."""
+        if (since := now - self._config.state.forget_seconds) < 0:
+            return []
+        silent = (name for name, view in self._views.items() if view.last_sample < since)
+        return [name for name in silent if name not in self._active][:_EVICTED_AT_ONCE]
+
     def forget(self, names: Iterable[str]) -> None:
-        """Drop streams that have gone to another process, with whatever is unsaved."""
+        """Drop streams that have retired or gone to another process, with whatever is unsaved."""
         for name in names:
             if name in self._active:
                 self._evict(name)
             self._views.pop(name, None)
+            self._set_aside.pop(name, None)
 
     def checkpoint(self, due: Iterable[str], seconds: float) -> Checkpoint:
         """All that is new, with snapshots of as many `due` streams as `seconds` allow."""

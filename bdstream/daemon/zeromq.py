@@ -1,6 +1,7 @@
 """ZeroMQ sockets: PULL and SUB inputs, and the PUB output."""
 
 import logging
+import math
 import time
 from pathlib import Path
 
@@ -24,6 +25,8 @@ _WAITING = {"pull": 64, "sub": 1000}
 _EVENTS_WAITING = 10_000
 _SUBSCRIPTION_BYTES = 1 << 16
 _GIVEN_UP_SECONDS = 0.5
+# A sender that was cut off connects again within this time.
+_BACK_SECONDS = 0.6
 _NOBLOCK = int(zmq.NOBLOCK)
 _HANDSHAKE_FAILED = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -76,6 +79,7 @@ class ZeroMQSource:
         self._cut_off = _CUT_OFF_FACTOR * message_bytes + 1024  # The handshake must fit.
         self._lost_at: float | None = None
         self._was_connected = False
+        self._senders, self._has_heard, self._left_at = 0, False, -math.inf
         self.handle = socket = sockets.make(zmq.PULL if self.pushes_back else zmq.SUB, settings)
         socket.rcvhwm = _WAITING[settings.socket]
         socket.maxmsgsize = self._cut_off
@@ -112,6 +116,7 @@ class ZeroMQSource:
                     break
         except zmq.Again:
             pass
+        self._has_heard |= bool(messages)
         return messages
 
     def maintain(self) -> None:
@@ -141,10 +146,7 @@ class ZeroMQSource:
             message = "a handshake on %s failed: the peer has the wrong key or kind of socket"
             limited(log, (self.name, "handshake"), message, self.name)
         elif self.connected is None:
-            if event == zmq.EVENT_DISCONNECTED:
-                message = "a peer of %s left, or %s"
-                cause = self._cut_off_cause()
-                limited(log, (self.name, "left"), message, self.name, cause, level=logging.INFO)
+            self._note_sender(event)
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self.connected, self._lost_at = True, None
             limited(log, (self.name, "up"), "connected to %s", self.name, level=logging.INFO)
@@ -154,6 +156,21 @@ class ZeroMQSource:
         elif event == zmq.EVENT_CONNECT_RETRIED:
             self._lost_at = None
             limited(log, (self.name, "down"), "cannot reach %s: trying again", self.name)
+
+    def _note_sender(self, event: int) -> None:
+        """libzmq does not say why a sender went, so only what looks like a cut-off is logged."""
+        now, sign = time.monotonic(), None
+        if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+            self._senders += 1
+            sign = "left and came straight back" if now < self._left_at + _BACK_SECONDS else None
+        elif event == zmq.EVENT_DISCONNECTED and self._senders:
+            self._senders, self._left_at = self._senders - 1, now
+            sign = None if self._has_heard or self.handle.poll(0) else "left without a message"
+            self._has_heard &= self._senders > 0
+        if sign:
+            message = "a sender to %s %s. If it did not mean to, it %s"
+            cause = self._cut_off_cause()
+            limited(log, (self.name, "left"), message, self.name, sign, cause, level=logging.INFO)
 
     def _cut_off_cause(self) -> str:
         return f"was cut off for a frame over {_CUT_OFF_FACTOR} times limits.message_bytes"

@@ -21,7 +21,7 @@ LATE_STEPS, WAIT = 10, 2.0
 # A leap of this many steps, and seconds, is believed only once that many readings bear it out.
 FAR_STEPS, FAR_SECONDS, WITNESSES = 100, 60.0, 3
 _MOST_WAITING, _MOST_AT_ONE_TIME = 10_000, 256
-_SURE_OF_PACE = 8
+_SURE_OF_PACE, _LEAPS_REMEMBERED = 8, 8
 _time_of = attrgetter("time")
 
 
@@ -38,6 +38,7 @@ class Device(msgspec.Struct):
     newest: list[tuple[int | None, Values]] = []  # the readings that passed with that time
     waiting: list[Reading] = []
     refused: tuple[float, float] | None = None  # the last late reading's time and arrival
+    leapt_from: list[float] = []  # the clock before each of the last leaps that were believed
 
     def admit(
         self, reading: Reading, now: float, lateness: float | None, reject: Reject
@@ -94,8 +95,7 @@ class Device(msgspec.Struct):
         """Pass what waits. A leap that nothing bears out passes only if the stream is `ending`."""
         passed = []
         while self.waiting and (ending or self.deadline(0) < math.inf):
-            passed.append(self.waiting.pop(0))
-            self._pass(passed[-1], now)
+            passed.append(self._pass_first(now))
         return passed
 
     def _must_wait(self, ahead: float, now: float, lateness: float | None) -> bool:
@@ -118,9 +118,14 @@ class Device(msgspec.Struct):
             follows = first.time - self.clock <= 1.5 * self.step
             if not (follows or borne_out or len(self.waiting) > _MOST_WAITING):
                 break
-            passed.append(self.waiting.pop(0))
-            self._pass(first, now)
+            passed.append(self._pass_first(now))
         return passed
+
+    def _pass_first(self, now: float) -> Reading:
+        if self._leaps():
+            self.leapt_from = [*self.leapt_from[1 - _LEAPS_REMEMBERED :], self.clock]
+        self._pass(first := self.waiting.pop(0), now)
+        return first
 
     def _pass(self, reading: Reading, now: float) -> None:
         step = reading.time - self.clock
@@ -165,6 +170,12 @@ class Device(msgspec.Struct):
         # With no pace to judge them by, the first readings were believed whatever they said.
         if self.witnesses < WITNESSES and before[0] < reading.time < self.clock - DAY:
             return True
+        for number, left in enumerate(self.leapt_from):
+            # The clock goes on from where it leapt. Rows that are sent again never fall just there.
+            goes_on = left < before[0] < reading.time and not self._is_far(reading.time - left)
+            if goes_on and reading.time - left < self.clock - reading.time:
+                del self.leapt_from[number:]
+                return True
         if self.clock < now + FAR_SECONDS or abs(reading.time - now) > FAR_SECONDS:
             return False
         step = reading.time - before[0]
