@@ -27,6 +27,7 @@ from bdstream.daemon.counters import Counters
 from bdstream.daemon.store import SNAPSHOT_SECONDS
 from bdstream.daemon.streams import StreamTable
 from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import count_rows
 from bdstream.records import Event
 
 log = logging.getLogger(__name__)
@@ -170,7 +171,9 @@ class Partition:
         for name in list(batches):
             if (home := self._link.settings.partition_of(name)) != self.number:
                 cause = f"stream {name!r} belongs in partition {home}, not in {self.number}"
-                self._shared.counters.reject("wrong_partition", cause, len(batches.pop(name)))
+                self._shared.counters.reject(
+                    "wrong_partition", cause, count_rows(batches.pop(name))
+                )
             elif name in self._ahead:
                 del batches[name]
         return batches

@@ -11,6 +11,7 @@ from bdstream.daemon.counters import Counters
 from bdstream.errors import InputError
 from bdstream.feeds.decoding import Decoder
 from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import one_by_one
 from bdstream.feeds.settings import Feed
 
 _FORMAT = "Bdstream-Format"
@@ -30,6 +31,8 @@ def pack(readings: list[Reading], most_bytes: int, counters: Counters) -> Iterat
     elif half := len(readings) // 2:
         yield from pack(readings[:half], most_bytes, counters)
         yield from pack(readings[half:], most_bytes, counters)
+    elif (run := readings[0].run) is not None:
+        yield from pack(one_by_one(readings[0], run), most_bytes, counters)
     else:
         cause = f"stream {readings[0].stream!r}: a reading has {len(payload):,} bytes"
         counters.reject("too_large", f"{cause}, more than the NATS server's max_payload")
@@ -37,10 +40,11 @@ def pack(readings: list[Reading], most_bytes: int, counters: Counters) -> Iterat
 
 class Unpacker:
     def __init__(self, config: Config, counters: Counters) -> None:
-        self._counters, self._limits = counters, config.limits
+        limits = self._limits = config.limits
+        self._counters = counters
         counters.messages[Link.name] = 0
         self._json = Decoder(
-            Feed(), counters.reject, config.timezone, self._limits.nesting, self._limits.name_length
+            Feed(), counters.reject, config.timezone, limits.nesting, limits.name_length, runs=True
         )
 
     def readings(self, entry: Entry) -> list[Reading]:

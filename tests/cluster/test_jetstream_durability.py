@@ -54,7 +54,7 @@ def test_a_full_jetstream_log_makes_senders_wait(rig):
     rig.nats()
     gateway, *_ = ready(rig.gateway())
     # Without times, a reading that came twice would be a second row.
-    values = {"a" * 250: 1, "b" * 250: 2}
+    values = {f"channel{number}": number for number in range(32)}
     sent = [{"stream": "house", "seq": seq, "values": values} for seq in range(12_000)]
     gateway.send(signals.batches(sent, 3000))
     says(gateway, "the log of bdstream.readings.0 is full (cluster.log_bytes)")

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from bdstream.cluster.reading import Entry
@@ -6,6 +8,8 @@ from bdstream.daemon.config import parse_config
 from bdstream.daemon.counters import Counters
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import decode_run
+from tests.daemon import signals
 
 
 def unpack(data, headers, counters):
@@ -25,6 +29,20 @@ def test_readings_are_split_to_fit_jetstream_and_only_one_too_large_is_left_out(
     assert max(map(len, payloads)) <= 500
     assert [r for payload in payloads for r in unpack(payload, READINGS, counters)] == readings
     assert rejected(counters) == {"too_large": 1}
+
+
+def test_a_batch_in_columns_is_taken_apart_only_if_too_large_for_jetstream():
+    sent = signals.messages("house", 100)
+    whole = decode_run(json.dumps(sent).encode(), signals.START, {"house", "a", "b"})
+    counters = Counters()
+
+    def passed(most_bytes):
+        payloads = pack([whole], most_bytes, counters)
+        return [reading for payload in payloads for reading in unpack(payload, READINGS, counters)]
+
+    assert passed(5000) == [whole]
+    assert passed(500) == [Reading("house", m["time"], m["values"]) for m in sent]
+    assert rejected(counters) == {}
 
 
 @pytest.mark.parametrize(
