@@ -11,40 +11,44 @@ import zmq
 
 import bdstream
 from benchmarks.pages import table
-from benchmarks.speed.daemon_rig import bare_loop_seconds, in_batches, readings, running, stepping
+from benchmarks.speed.daemon_rig import bare_loop_seconds, batches_of, readings, running, stepping
 
 HEADER = ["Figure", "Measured", "Target"]
 
 
-def rates(rng, count=300_000, rounds=3):
-    """One stream of four channels. Each round times all three ways, and medians are reported."""
-    times = []
-    with running() as daemon:
-        for done in range(0, 5 * count * rounds, 5 * count):
-            parts = (
-                readings("house", stepping(count, 4, rng, first=first), first)
-                for first in range(done, done + 5 * count, count)
-            )
-            singles = [msgspec.json.encode(message) for message in next(parts)]
-            batches = [payload for part in parts for payload in in_batches(part)]
-            bare = bare_loop_seconds(singles)
-            singly = daemon.timed_feed(singles, done + count)
-            batched = daemon.timed_feed(batches, done + 5 * count)
-            times.append([bare, singly, np.divide(batched, 4)])
-    wall, processor = np.moveaxis(times, 2, 0) / count
-    share, gain = np.median(wall[:, :-1] / wall[:, 1:], axis=0)
-    ways = (
-        ("A loop that only receives and calls `json.loads`", "", ""),
-        ("The daemon, one row a message", f"{share:.2f}", "0.25 or more"),
-        ("The daemon, 500 rows a message", f"{gain:.1f}", "3 or more"),
-    )
-    medians = np.median(wall, axis=0), np.median(processor, axis=0)
-    rows = [
-        [name, f"{1e6 * used:.1f} µs", f"{round(1 / taken, -3):,.0f}", *compared]
-        for (name, *compared), taken, used in zip(ways, *medians, strict=True)
-    ]
+def rates(rng):
+    """One stream of four channels, quiet and with steps."""
+    rows = []
+    for data, every in ("Quiet", 10**9), ("Steps", 1000):
+        wall, processor = np.moveaxis(_seconds_a_row(rng, every), 2, 0)
+        share, gain = np.median(wall[:, :-1] / wall[:, 1:], axis=0)
+        ways = (
+            ("the bare loop", "", ""),
+            ("the daemon, one row a message", f"{share:.2f}", "0.25 or more"),
+            ("the daemon, 500 rows a message", f"{gain:.1f}", "3 or more"),
+        )
+        medians = np.median(wall, axis=0), np.median(processor, axis=0)
+        rows += [
+            [f"{data}: {name}", f"{1e6 * used:.1f} µs", f"{round(1 / taken, -3):,.0f}", *compared]
+            for (name, *compared), taken, used in zip(ways, *medians, strict=True)
+        ]
     header = ["Receiver", "Processor time a row", "Rows a second", "Times the rate above", "Target"]
     yield "rates", table(header, rows)
+
+
+def _seconds_a_row(rng, every, count=200_000, batched_parts=5, rounds=3):
+    """(rounds, the bare loop and single rows and batches, wall and processor time)."""
+    times, sent = [], (1 + batched_parts) * count
+    with running() as daemon:
+        for done in range(0, sent * rounds, sent):
+            values = stepping(sent, 4, rng, every, done)
+            singles = list(map(msgspec.json.encode, readings("house", values[:count], done)))
+            batches = batches_of("house", values[count:], done + count)
+            bare = bare_loop_seconds(singles)
+            singly = daemon.timed_feed(singles, done + count)
+            batched = daemon.timed_feed(batches, done + sent)
+            times.append([bare, singly, np.divide(batched, batched_parts)])
+    return np.array(times) / count
 
 
 def fleet(rng, streams=1000, history=600, seconds=45):
@@ -57,7 +61,7 @@ def fleet(rng, streams=1000, history=600, seconds=45):
     past = (
         payload
         for number, rows in enumerate(values)
-        for payload in in_batches(readings(str(number), rows[:history]))
+        for payload in batches_of(str(number), rows[:history])
     )
     live = [readings(str(n), rows[history:], history) for n, rows in enumerate(values)]
     schedule = [msgspec.json.encode(rows[second]) for second in range(seconds) for rows in live]
@@ -111,7 +115,7 @@ def memory(rng, count=10_000_000, part=100_000):
     header, row = ["Rows taken"], ["Resident memory"]
     with running() as daemon:
         for done in range(0, count, part):
-            for payload in in_batches(readings("long", stepping(part, 4, rng, first=done), done)):
+            for payload in batches_of("long", stepping(part, 4, rng, first=done), done):
                 daemon.sender.send(payload)
             if (done + part) % (count // 5) == 0:
                 daemon.feed([], done + part)
@@ -131,7 +135,7 @@ def cores(rng, streams=8, count=30_000, channels=16):
         yield "cores", "Not measured: this needs Linux and two cores."
         return
     data = [stepping(count, channels, rng) for _ in range(streams)]
-    feeds = [in_batches(readings(str(n), values), 250) for n, values in enumerate(data)]
+    feeds = [batches_of(str(n), values, size=250) for n, values in enumerate(data)]
     payloads = [payload for turn in zip(*feeds, strict=True) for payload in turn]
 
     def in_daemon(cores):

@@ -45,6 +45,14 @@ def in_batches(messages, size=500):
     return [msgspec.json.encode(messages[at : at + size]) for at in range(0, len(messages), size)]
 
 
+def batches_of(stream, values, first=0, size=500):
+    """As `in_batches` of `readings`, without holding all the messages at once."""
+    return [
+        msgspec.json.encode(readings(stream, values[at : at + size], first + at))
+        for at in range(0, len(values), size)
+    ]
+
+
 class Daemon:
     """`bdstream run` with the defaults, on free ports, with its store on disk."""
 

@@ -27,6 +27,9 @@ def starting(_):
         environment = os.environ | {
             "PYTHONPATH": str(package.parent),
             "NUMBA_CACHE_DIR": str(folder / "cache"),
+            # Bytecode for all libraries, as pip leaves it and some installers do not.
+            "PYTHONPYCACHEPREFIX": str(folder / "bytecode"),
+            "PYTHONDONTWRITEBYTECODE": "",
         }
         daemon = Daemon(folder, None, environment)
         first, told = _start(daemon)
@@ -53,10 +56,9 @@ def starting(_):
 
 
 def _install(folder):
-    """A read-only copy as an installer leaves it: with bytecode, and without kernels."""
+    """A read-only copy, without compiled kernels."""
     package, caches = folder / "bdstream", shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(bdstream.__file__).parent, package, ignore=caches)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", package], check=True)
     for path in package, *package.rglob("*"):
         path.chmod(path.stat().st_mode & ~_WRITABLE)
     return package
