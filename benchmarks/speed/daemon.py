@@ -4,6 +4,7 @@ import json
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -142,20 +143,29 @@ def cores(rng, streams=8, count=30_000, channels=16):
         with running(available[:cores]) as daemon:
             return daemon.feed(payloads, streams * count), daemon.changes()
 
-    def in_threads(cores):
+    def in_threads(work, cores):
         began = time.perf_counter()
         with ThreadPoolExecutor(cores) as pool:
-            events = list(pool.map(_events, data))
-        return time.perf_counter() - began, events
+            results = list(pool.map(work, data))
+        return time.perf_counter() - began, results
 
     rows = []
-    for name, work in ("The daemon", in_daemon), ("`StreamDetector` in threads", in_threads):
-        seconds, events = zip(*map(work, (1, 2) * 3), strict=True)
+    for name, work in (
+        ("The daemon", in_daemon),
+        ("`StreamDetector` in threads", partial(in_threads, _events)),
+        ("Reference: sorting in threads", partial(in_threads, _sorted_often)),
+    ):
+        seconds, results = zip(*map(work, (1, 2) * 3), strict=True)
         one, two = np.median(seconds[::2]), np.median(seconds[1::2])
-        same = "yes" if events[0] and all(found == events[0] for found in events) else "NO"
+        same = "yes" if results[0] and all(found == results[0] for found in results) else "NO"
         rows.append([name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}", same])
     work = f"{streams} streams of {channels} x {count:,}"
-    yield "cores", table([work, "One core", "Two cores", "Gain", "The same events"], rows)
+    yield "cores", table([work, "One core", "Two cores", "Gain", "The same results"], rows)
+
+
+def _sorted_often(values):
+    """Work that holds no lock, to show what this machine's second core is worth."""
+    return [np.argsort(values, axis=None, kind="stable")[0] for _ in range(2)]
 
 
 def _events(values):
