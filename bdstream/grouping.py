@@ -54,6 +54,7 @@ class Namer:
         self.channels = tuple(channels)
         self._kinds = [options.watch_of(name) for name in channels]
         self._least = [options.min_shift_of(name) for name in channels]
+        self._required = [(options.requires or {}).get(name, name) for name in channels]
         sets = options.configurations
         self._allowed = None if sets is None else {frozenset(names) for names in sets}
 
@@ -62,6 +63,14 @@ class Namer:
 
     def allows(self, names: Collection[str]) -> bool:
         return self._allowed is None or frozenset(names) in self._allowed
+
+    def lawful(self, findings: list[Finding], told: Collection[str]) -> list[Finding]:
+        """Those of `findings` that the rules let join the channels that were `told` before."""
+        names = {*told, *(self.channels[finding.channel] for finding in findings)}
+        kept = [f for f in findings if self._required[f.channel] in names]
+        if len(kept) < len(findings):
+            return self.lawful(kept, told)
+        return findings if self.allows(names) else []
 
     def group(self, findings: Iterable[Finding]) -> list[list[Finding]]:
         """Findings in order of row, gathered into changes. Nearby columns are one change."""

@@ -9,12 +9,13 @@ import numpy as np
 from bdstream import tables
 from bdstream.compiling import announce_compile
 from bdstream.dependencies import Dependencies, count_dependencies
+from bdstream.errors import InputError
 from bdstream.grouping import Finding, Namer, findings_of
 from bdstream.model import whole
 from bdstream.model.chain import Chain, new_chain
 from bdstream.model.evidence import TOLERANCE
 from bdstream.model.survey import SURVEY
-from bdstream.options import ALPHA, Noise, Options, check_choice, check_whole
+from bdstream.options import ALPHA, Noise, Options, check_choice, check_whole, unknown_channel
 from bdstream.records import Change, Watch
 from bdstream.tables import Floats
 
@@ -101,9 +102,11 @@ def _named_columns(data: Any, channels: Sequence[str] | None) -> tuple[tuple[str
     own = tables.column_names(data)
     names = None if channels is None else tables.checked_names(channels)
     if own is not None and hasattr(data, "columns"):
-        chosen = (
-            names if names is not None and set(names) <= set(own) else tables.checked_names(own)
-        )
+        # Names that the frame knows choose its columns; names that are all new rename them.
+        chosen = names if names and not set(names).isdisjoint(own) else tables.checked_names(own)
+        for name in chosen:
+            if name not in own:
+                raise InputError(f"channels names {unknown_channel(name, own)}")
         values = tables.as_table(tables.select(data, chosen), names)
         return names or chosen, values
     values = tables.as_table(data, names)

@@ -55,6 +55,9 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         for key in ("requires", "min_shift", "watch"):
             if isinstance(given.get(key), Mapping):
                 given[key] = dict(given[key])
+        for key in ("window", "hop", "seed"):
+            if _is_number(given.get(key)) and isinstance(given[key], Integral):
+                given[key] = int(given[key])
         return cls(**given)
 
     def watch_of(self, channel: str) -> Watch:

@@ -44,6 +44,7 @@ def index_times(data: Any) -> Floats | None:
 def select(data: Any, channels: Sequence[str]) -> Floats:
     """A data frame's columns by name. A channel that it lacks is missing throughout."""
     columns = {str(name): name for name in data.columns}
+    checked_names(str(name) for name in data.columns if str(name) in channels)
     values = np.full((len(data), len(channels)), np.nan)
     for number, name in enumerate(channels):
         if name in columns:
@@ -83,6 +84,8 @@ def as_table(data: Any, channels: Sequence[str] | None) -> Floats:
 
 def as_times(times: Any) -> Floats:
     """Unix seconds, from numbers, datetimes or datetime64. A time without a zone is UTC."""
+    if getattr(getattr(times, "dtype", None), "tz", None):
+        times = getattr(times, "dt", times).tz_convert(None)
     values = np.asarray(getattr(times, "values", times))
     if values.dtype.kind == "M":
         return (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")

@@ -68,6 +68,6 @@ def one_segment(values, limit=np.inf, **options):
         append(track, state, value, row, np.nan)
     despike(track, state, 0, state.count, limit, chain.scratch.floats)
     sort(track, 0, 0, state.count, True, chain.scratch)
-    rank(track, 0, state.count, state.kind)
+    rank(track, 0, state.count, state.kind, chain.scratch)
     state.ranked = state.count
     return chain, track, state

@@ -51,6 +51,9 @@ def _options(arguments: Namespace, base: Options, channels: Sequence[str]) -> Op
         sizes = _by_channel(arguments.min_shift, channels, "--min-shift", _size)
         options["min_shift"] = {name: base.min_shift_of(name) for name in channels} | sizes
     result = Options(**options)
+    # A set cannot change without all of its channels, so a misspelt one would silence the rest.
+    used = [names for names in result.configurations or () if not set(names).isdisjoint(channels)]
+    Options(configurations=used or None).check_known(channels)
     result.check_covered(channels)
     return result
 

@@ -6,7 +6,7 @@ also ends a line, but it is no change of slope: it is sampled, and then not repo
 """
 
 from bdstream.model.jit import inner
-from bdstream.model.track import Record, Track
+from bdstream.model.track import SHORTEST, Record, Track
 
 # In squared z-scores: by how much a bend must fit better than a jump.
 MARGIN = 4.0
@@ -57,8 +57,10 @@ def squared_z(track: Track, p: int, noise: Record) -> float:
 
 @inner
 def is_jump(track: Track, p: int, noise: Record) -> bool:
+    """Whether a change at p does not, or not yet, show a new slope."""
     bend, jump = gains(track, p)
-    return bend - jump < MARGIN * long_run_variance(noise, UNSPOILT)
+    short = min(p - track[p].start, track[p].stop - p) < 2 * SHORTEST
+    return short or bend - jump < MARGIN * long_run_variance(noise, UNSPOILT)
 
 
 @inner

@@ -2,6 +2,7 @@
 
 import math
 
+from bdstream.model.bends import UNSPOILT, long_run_variance
 from bdstream.model.jit import inner
 from bdstream.model.ranktest import normal_surprise
 from bdstream.model.robust import median
@@ -47,6 +48,17 @@ def _move_variance(
     for i in range(count):
         moves[i] = abs(moves[i] - centre)
     return (1.48 * median(moves, count)) ** 2
+
+
+@inner
+def calm_share(track: Track, p: int, noise: Record, moves: Floats) -> float:
+    """A slope's usual variance as a share of that on the shorter side of p, up to 1."""
+    start, stop = track[p].start, track[p].stop
+    size = min(p - start, stop - p, FAR)
+    first = p if stop - p < p - start else p - size
+    white = _move_variance(track, first + 1, first + size, SLOPE, 0.0, moves) / 2
+    usual = 1.3 * long_run_variance(noise, UNSPOILT)
+    return usual / white if white > usual else 1.0
 
 
 @inner

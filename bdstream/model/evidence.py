@@ -4,7 +4,7 @@ import math
 
 from bdstream.model.abrupt import local_log_p
 from bdstream.model.bends import likeliest_bend, squared_z
-from bdstream.model.bursts import even_log_p
+from bdstream.model.bursts import calm_share, even_log_p
 from bdstream.model.chain import Chain, noise_at, shortest
 from bdstream.model.jit import inner
 from bdstream.model.ranktest import log_bayes_factor, log_p_value, normal_surprise
@@ -15,6 +15,8 @@ from bdstream.model.track import NO_CHANGE, SLOPE, Track, position
 TOLERANCE = 2
 # The log of the prior odds against a channel's change lying off its column's row.
 OFF_ROW = 3.0
+# What a plain change gains, in logs, by lying where one reading leaps from the last.
+SHARP = 4.0
 
 
 @inner
@@ -33,12 +35,15 @@ def evidence(chain: Chain, channel: int, p: int) -> float:
         noise, log_p = noise_at(chain, channel, where), 0.0
         if noise.trust > 0 and state.kind == SLOPE:
             log_p = -noise.trust * normal_surprise(math.sqrt(squared_z(track, p, noise)))
+            log_p *= calm_share(track, p, noise, chain.scratch.floats) if log_p < -5 else 1.0
         elif noise.trust > 0:
             log_p = noise.trust * log_p_value(float(reading.excess), left, right)
             if state.auto and -60 < log_p < -5:
                 log_p = even_log_p(track, p, log_p, noise, chain.scratch.floats)
         if state.auto and not (noise.trust > 0 and state.kind == SLOPE):
             log_p = local_log_p(track, state, p, log_p, noise, chain.scratch.floats)
+        # Ranks cannot tell a steep step's first reading from the highest one before it.
+        log_p -= SHARP if reading.hint & 1 and log_p < -20 else 0.0
         reading.evidence = log_bayes_factor(log_p, settings.gamma)
     return float(reading.evidence)
 

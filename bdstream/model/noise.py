@@ -38,12 +38,13 @@ def take_survey(
     track: Track, state: Record, first: int, stop: int, survey: Record, scratch: Scratch
 ) -> None:
     """Survey the readings from `first` to `stop`, and clean them of spikes."""
-    count, kind = state.count, state.kind
+    kind = state.kind
     survey_moves(track, first, stop, survey, scratch)
     floor = resolution(survey)
     despike(track, state, first, stop, SPIKE * max(survey.jitter, floor), scratch.floats)
     # Sums of equal values differ by their rounding.
-    survey.rounding = 1e-9 * (abs(track[stop].total) + abs(track[first].total)) / count + 1e-150
+    sums = abs(track[stop].total) + abs(track[first].total) + 100 * abs(track[stop - 1].clean)
+    survey.rounding = 2e-15 * sums + 1e-150
     floor = max(floor, survey.rounding)
     survey_contrasts(track, first, stop, kind, floor, survey, scratch)
     if kind != SLOPE:
@@ -74,7 +75,7 @@ def pool(
         noise.trust = slope_trust(surveys, noise)
     else:
         # Copies of a held value are no independent readings.
-        noise.trust = 0.0 if report > 0 else level_trust(surveys, doubt, charge)
+        noise.trust = 0.0 if report > 0 else level_trust(surveys, doubt, charge, 1.0)
 
 
 @inner
@@ -101,7 +102,8 @@ def _pool_variances(
                 freedom = max(freedom, 0.75 * noise.freedom[level - 1])
             elif spans < 3:
                 variance, freedom = max(variance, 8 * white), 4.0
-            variance = max(variance, white)
+            # Few spans can be quiet by chance. Many can show that a cycling load averages out.
+            variance = max(variance, white / 2 if spans >= 12 and kind != SLOPE else white)
         noise.variance[level] = max(variance, floor * floor)
         noise.freedom[level] = max(freedom, 1.0)
 

@@ -4,19 +4,11 @@ import math
 
 from bdstream.model.bends import is_jump
 from bdstream.model.chain import REACH, Chain, noise_at
-from bdstream.model.evidence import (
-    member_evidence,
-)
+from bdstream.model.evidence import member_evidence
 from bdstream.model.jit import inner
-from bdstream.model.prior import (
-    tally,
-)
+from bdstream.model.prior import is_listed, tally
 from bdstream.model.segments import split
-from bdstream.model.shift import (
-    Places,
-    interval,
-    probe_column,
-)
+from bdstream.model.shift import Places, interval, probe_column
 from bdstream.model.track import SLOPE, position
 
 
@@ -56,7 +48,9 @@ def put(chain: Chain, places: Places, chosen: int, shared: bool, probability: fl
         reading = track[state.at]
         noise = noise_at(chain, channel, state.at)
         reading.jump = state.kind == SLOPE and noise.trust > 0 and is_jump(track, state.at, noise)
-        split(track, state.at, state.kind, chain.scratch.whole)
+        if reading.jump and shared and _is_needed(chain, channel):
+            reading.jump = False
+        split(track, state.at, state.kind, chain.scratch)
         reading.lead, reading.owner = reading.row - row, state.owner
         settings.moved |= state.owner > 0 and state.at != state.was
         reading.pending, reading.sure, reading.waited = False, sure, 0
@@ -76,11 +70,21 @@ def put(chain: Chain, places: Places, chosen: int, shared: bool, probability: fl
 
 
 @inner
-def _is_clear(chain: Chain, places: Places) -> bool:
-    """Whether each channel is plainly in the column or plainly out, with no other column near."""
-    clear = True
+def _is_needed(chain: Chain, channel: int) -> bool:
+    """Whether the prior's rules forbid the column without this channel."""
+    needed = is_listed(chain.prior)
     for node in chain.prior.nodes:
-        clear &= node.evidence > 10 if node.member else node.evidence < -2
+        needed |= node.member and node.parent == channel
+    return needed
+
+
+@inner
+def _is_clear(chain: Chain, places: Places) -> bool:
+    """Whether nearly every channel is plainly in the column or out, with no other column near."""
+    doubtful = 0
+    for node in chain.prior.nodes:
+        doubtful += node.evidence < 10 if node.member else node.evidence > -2
+    clear = doubtful <= len(chain.channels) // 6
     for place in places:
         clear &= not place.joins
     return clear

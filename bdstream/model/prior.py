@@ -127,7 +127,7 @@ def log_weight(prior: Prior) -> float:
         size += node.probe
     total = _total(prior, math.inf)
     for node in prior.nodes:
-        if node.probe and size == 1:
+        if node.probe and size == 1 and node.alone > 0:
             return math.log(math.exp(total) + node.alone)
     return total
 

@@ -4,13 +4,7 @@ import math
 
 from bdstream.model.chain import REACH, Chain
 from bdstream.model.chance import uniform
-from bdstream.model.evidence import (
-    TOLERANCE,
-    change_at,
-    evidence,
-    likeliest_site,
-    member_evidence,
-)
+from bdstream.model.evidence import TOLERANCE, change_at, evidence, likeliest_site, member_evidence
 from bdstream.model.jit import inner
 from bdstream.model.placing import count_column, put, put_beside_anchor, restore
 from bdstream.model.prior import (
@@ -24,13 +18,7 @@ from bdstream.model.prior import (
     weigh,
 )
 from bdstream.model.segments import join
-from bdstream.model.shift import (
-    choose_place,
-    normalise,
-    probe_column,
-    weigh_joins,
-    weigh_places,
-)
+from bdstream.model.shift import choose_place, normalise, probe_column, weigh_joins, weigh_places
 from bdstream.model.track import SHORTEST
 
 # The log of about the most places that a weak change's mass can be spread over.

@@ -8,13 +8,9 @@ the likeliest empty site of each segment. The other sites have a negligible chan
 from bdstream.model.chain import Chain, shortest
 from bdstream.model.evidence import column_of, evidence, likeliest_site
 from bdstream.model.jit import inner
-from bdstream.model.prior import (
-    tally,
-)
+from bdstream.model.prior import tally
 from bdstream.model.redraw import redraw
-from bdstream.model.shift import (
-    probe_column,
-)
+from bdstream.model.shift import probe_column
 from bdstream.model.track import NO_CHANGE, UNKNOWN
 
 # log B below which an empty site is not tried.

@@ -8,15 +8,14 @@ import math
 
 from bdstream.model.bends import sum_residuals
 from bdstream.model.jit import inner
-from bdstream.model.stairs import Edges
 from bdstream.model.survey import Scratch
 from bdstream.model.track import NO_CHANGE, SLOPE, UNKNOWN, Track
 
 
 @inner
-def split(track: Track, p: int, kind: int, spare: Edges) -> None:
+def split(track: Track, p: int, kind: int, scratch: Scratch) -> None:
     """Start a new segment at p."""
-    start, stop = track[p].start, track[p].stop
+    start, stop, spare = track[p].start, track[p].stop, scratch.whole
     left, right = start, 0
     for i in range(start, stop):
         reading = track[i].order
@@ -25,8 +24,8 @@ def split(track: Track, p: int, kind: int, spare: Edges) -> None:
         right += reading >= p
     for i in range(right):
         track[p + i].order = spare[i]
-    rank(track, start, p, kind)
-    rank(track, p, stop, kind)
+    rank(track, start, p, kind, scratch)
+    rank(track, p, stop, kind, scratch)
 
 
 @inner
@@ -35,7 +34,7 @@ def join(track: Track, p: int, kind: int, scratch: Scratch) -> None:
     start, stop = track[p - 1].start, track[p].stop
     track[p].lead, track[p].owner = NO_CHANGE, 0
     sort(track, start, p, stop, False, scratch)
-    rank(track, start, stop, kind)
+    rank(track, start, stop, kind, scratch)
 
 
 @inner
@@ -49,7 +48,9 @@ def sort(track: Track, start: int, middle: int, stop: int, fresh: bool, scratch:
     count, source, target = stop - start, 0, len(values) // 2
     for i in range(count):
         positions[i] = track[start + i].order if start + i < middle or not fresh else start + i
-        values[i] = track[positions[i]].value
+        values[target + i] = track[start + i].value
+    for i in range(count):
+        values[i] = values[target + positions[i] - start]
     known, width = middle - start if fresh else count, 1
     while width < count - known:
         for left in range(known, count, 2 * width):
@@ -85,23 +86,26 @@ def _merge(scratch: Scratch, source: int, target: int, start: int, middle: int, 
 
 
 @inner
-def rank(track: Track, start: int, stop: int, kind: int) -> None:
+def rank(track: Track, start: int, stop: int, kind: int, scratch: Scratch) -> None:
     """Make `start` to `stop`, whose order is right, a segment, and forget its cached evidence."""
-    i = start
-    while i < stop:
-        value, end = track[track[i].order].value, i + 1
-        while end < stop and track[track[end].order].value == value:
+    # Values become centred ranks in a compact array, since the order jumps about in memory.
+    (ranks, order), count = scratch, stop - start
+    for i in range(count):
+        ranks[i], order[i] = track[start + i].value, track[start + i].order - start
+    i = 0
+    while i < count:
+        value, end = ranks[order[i]], i + 1
+        while end < count and ranks[order[end]] == value:
             end += 1
         for tied in range(i, end):
-            track[track[tied].order].excess = (i + end - start - stop) / 2
+            ranks[order[tied]] = (i + end - count) / 2
         i = end
     total, track[start].candidate = 0.0, UNKNOWN
     for p in range(start, stop):
         reading = track[p]
-        centred = reading.excess
         reading.excess, reading.evidence = total, math.nan
         reading.start, reading.stop = start, stop
-        total += centred
+        total += ranks[p - start]
     if kind == SLOPE:
         sum_residuals(track, start, stop)
 

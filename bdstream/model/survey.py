@@ -26,6 +26,8 @@ RESOLUTION = 0.42
 BLOCK = 24
 # A value that repeats for this many readings has lasted. Noise seldom does that off its middle.
 LASTING = 8
+# And one that repeats for this many has stopped saying anything about the noise.
+NIGHT = 32
 
 SURVEY = record_type(
     ("readings", "f8"),
@@ -122,6 +124,17 @@ def _without_silence(values: Floats, count: int) -> int:
 
 
 @inner
+def _flag_nights(track: Track, first: int, stop: int, flags: Edges) -> None:
+    """Flag the readings deep in a long run of one value, unless little else is left."""
+    run = moving = 0
+    for p in range(first, stop):
+        run = run + 1 if p > first and track[p].value == track[p - 1].value else 0
+        flags[p - first], moving = run >= NIGHT, moving + (run == 0)
+    if 5 * moving < stop - first:
+        flags[: stop - first] = 0
+
+
+@inner
 def _calm_share(moves: Floats, count: int, jitter: float) -> float:
     """1 if the noise is even, and less if it comes in bursts. The local test sees to those."""
     calmest = second = math.inf
@@ -197,7 +210,7 @@ def survey_contrasts(
     """
     values, changed = scratch
     blocks, stride = stop - first, 1
-    changed[:blocks] = 0
+    _flag_nights(track, first, stop, changed)
     for level in range(WIDTHS):
         width = 1 << level
         survey.variance[level] = survey.spans[level] = 0

@@ -100,21 +100,30 @@ def despike(
     size = min(2 * SHORTEST - 1, state.count)
     for p in range(first, stop):
         left, lead = max(0, min(p - SHORTEST + 1, state.count - size)), 0.0
-        if state.kind == SLOPE and p != left + size // 2 and state.count >= 2 * size:
-            # The end of a ramp is not a spike.
-            inward = size if left == 0 else -size
-            climb = _middle(track, left + inward, size, scratch) - _middle(
-                track, left, size, scratch
-            )
-            lead = climb / inward * (p - left - size // 2)
+        if state.kind == SLOPE and p != left + size // 2 and state.count >= 3 * size:
+            lead = _end_slope(track, left, size, scratch) * (p - left - size // 2)
         value, above, below = track[p].value, 0, 0
         for q in range(left, left + size):
             above += track[q].value > value - lead + limit
             below += track[q].value < value - lead - limit
         if max(above, below) >= SHORTEST:
             value = _middle(track, left, size, scratch) + lead
+        origin = track[0].clean if p else value
+        if limit > 1e-100 + 1e-6 * abs(origin):
+            # A run of an error code such as 2**64 would leave no digits in the sums after it.
+            value = max(origin - 1e9 * limit, min(origin + 1e9 * limit, value))
         track[p].clean = value
         track[p + 1].total = track[p].total + (value - track[0].clean)
+
+
+@inner
+def _end_slope(track: Track, first: int, size: int, scratch: Floats) -> float:
+    """The slope at a track's end, so that the end of a ramp is no spike. A step gives none."""
+    inward = size if first == 0 else -size
+    middle = _middle(track, first + inward, size, scratch)
+    outer = middle - _middle(track, first, size, scratch)
+    deeper = _middle(track, first + 2 * inward, size, scratch) - middle
+    return (outer if abs(outer) < abs(deeper) else deeper) / inward
 
 
 @inner

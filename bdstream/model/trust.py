@@ -12,7 +12,7 @@ DECISIVE, STEADIEST = 2.5, -4.0
 
 
 @inner
-def level_trust(surveys: Surveys, doubt: float, charge: float) -> float:
+def level_trust(surveys: Surveys, doubt: float, charge: float, least_margin: float) -> float:
     """0 if the level wanders, and up to 1 if the noise is white.
 
     `doubt` is added to the log odds of wander, and `charge` for each small step that a steady
@@ -27,9 +27,11 @@ def level_trust(surveys: Surveys, doubt: float, charge: float) -> float:
         pairs, onward = pairs + survey.pairs, onward + survey.onward
         stairs, leaning = stairs + survey.stairs, leaning + survey.leaning
         gliding += max(min(survey.gliding + charge * survey.small_stairs, survey.moving), STEADIEST)
+        # Chance fits a step or two in any survey, and their charges must not add up to a verdict.
+        gliding -= 1.3 * charge if index else 0.0
         # The nearest surveys alone can show a new wander, which the whole history would hide.
         # That makes many tests, so they must pass by a wider margin.
-        margin = 1.0 if index == len(surveys) - 1 else 2.0
+        margin = least_margin if index == len(surveys) - 1 else 2.0
         odds = doubt + gliding + 0.3 * leaning + 0.07 * max(0.0, correlation - 0.04 * readings)
         if (
             correlation > 0.1 * readings + (1 + margin) * math.sqrt(readings)

@@ -2,7 +2,7 @@
 
 import math
 
-from bdstream.model.chain import Chain, append
+from bdstream.model.chain import Chain, append, noise_at
 from bdstream.model.evidence import evidence
 from bdstream.model.hints import mark_hints
 from bdstream.model.jit import inner, kernel
@@ -16,6 +16,8 @@ from bdstream.model.track import NO_CHANGE, SHORTEST, SLOPE, Floats
 
 # About how many readings a survey covers.
 STRETCH = 512
+# Log odds in favour of wander: at the outset, and for each small step that a steady level needs.
+DOUBT, STEP_CHARGE = 1.0, 0.25
 # Sweeps between the draws of a change that is beyond doubt.
 REST = 8
 
@@ -46,7 +48,7 @@ def _prepare(chain: Chain, channel: int, surveys: Surveys) -> None:
     for p in range(1, count + 1):
         if p == count or track[p].lead != NO_CHANGE:
             sort(track, start, start, p, True, chain.scratch)
-            rank(track, start, p, state.kind)
+            rank(track, start, p, state.kind, chain.scratch)
             start = p
 
 
@@ -65,7 +67,7 @@ def _learn_noise(chain: Chain, channel: int, surveys: Surveys, nearest: Surveys)
             if 0 <= other < stretches and taken < POOLED:
                 nearest[taken] = surveys[other]
                 taken += 1
-        pool(nearest[:taken], state.kind, noise[index], 0.0, 0.0, chain.scratch.floats)
+        pool(nearest[:taken], state.kind, noise[index], DOUBT, STEP_CHARGE, chain.scratch.floats)
         if state.auto:
             stop = count if index == len(noise) - 1 else (index + 1) * stretch
             mark_hints(track, count, index * stretch, stop, state.kind, noise[index])
@@ -79,7 +81,9 @@ def _seed_from_hints(chain: Chain, channel: int) -> None:
         track[p].start, track[p].stop, track[p].evidence = 0, count, math.nan
     last, strongest = -count, 0.0
     for p in range(count):
-        value = evidence(chain, channel, p) if track[p].hint else 0.0
+        # In a steady stretch the stairs find all but the narrowest.
+        hint = track[p].hint and track[p].hint & (3 if noise_at(chain, channel, p).trust else 255)
+        value = evidence(chain, channel, p) if hint else 0.0
         if value > 5 and (p - last >= SHORTEST or value > strongest):
             if p - last < SHORTEST:
                 track[last].lead = NO_CHANGE

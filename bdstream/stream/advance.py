@@ -13,12 +13,21 @@ from bdstream.model.prior import is_listed
 from bdstream.model.sampler import sweep
 from bdstream.model.track import NO_CHANGE, SHORTEST, Floats, despike, position
 from bdstream.stream.gate import WAKE, is_stirring, score
-from bdstream.stream.window import NEVER, WARM_UP, Window, catch_up, freeze, slide, survey
+from bdstream.stream.window import (
+    NEVER,
+    WARM_UP,
+    Window,
+    catch_up,
+    freeze,
+    slide,
+    survey,
+    survey_newest,
+)
 
 # The chance of a change at which early notice is given, and at which it is confirmed.
 NOTICE, CONFIRM = 0.9, 0.99
 # The chance at which a channel is named in a change that is itself beyond doubt.
-JOIN = 0.9
+JOIN = 0.85
 MOST_SWEEPS = 8
 # The most rows for which a change waits for its other channels.
 PATIENCE = 12
@@ -91,6 +100,7 @@ def _wake(window: Window, everyone: bool) -> None:
             # Before a change is believed, the noise is learned again: it may be what has changed.
             if active and watch.readings - watch.surveyed >= 16 and (strong or watch.wakes >= 16):
                 survey(window, channel)
+                survey_newest(window, channel)
                 again = True
         for channel in range(len(chain.channels) if opened else 0):
             state, watch = chain.channels[channel], window.watches[channel]
@@ -116,11 +126,11 @@ def _wake(window: Window, everyone: bool) -> None:
 def _choose_channels(window: Window, everyone: bool) -> None:
     chain, watches, row = window.chain, window.watches, window.clock[0].rows - 1
     states, (parts, sets, nodes) = chain.channels, chain.prior
-    unsettled = False
+    reviewing = False
     for channel in range(len(states)):
         watch = watches[channel]
         states[channel].active = everyone or watch.alarm > WAKE or watch.due <= row
-        unsettled |= watch.due <= row
+        reviewing |= watch.review <= row
         nodes[channel].probe = False
     for index in range(len(parts)):
         woken = False
@@ -130,8 +140,8 @@ def _choose_channels(window: Window, everyone: bool) -> None:
             nodes[channel].probe |= sets[index, channel]
     for step in nodes:
         state, watch, node = states[step.visit], watches[step.visit], nodes[step.visit]
-        state.active |= node.probe and (unsettled or is_listed(chain.prior))
-        state.active |= (node.probe or unsettled) and is_stirring(watch)
+        state.active |= node.probe and (reviewing or is_listed(chain.prior))
+        state.active |= (node.probe or reviewing) and is_stirring(watch)
         if state.active and node.parent >= 0:
             states[node.parent].active = True
         state.active &= watch.readings >= WARM_UP
@@ -176,20 +186,21 @@ def _schedule(window: Window, channel: int) -> None:
     """Look again soon at an open change, ever more rarely at a confirmed one, and then never."""
     chain, watch, row = window.chain, window.watches[channel], window.clock[0].rows - 1
     track, count, p = chain.tracks[channel], chain.channels[channel].count, 0
-    watch.due = NEVER
+    watch.due = watch.review = NEVER
     while p < count:
         reading = track[p]
         if reading.lead != NO_CHANGE and not reading.frozen:
             column = column_of(track, p)
             if reading.owner and 4 * (count - p) >= len(track) - 1:
                 freeze(chain, channel, p)
-                watch.due = NEVER
+                watch.due = watch.review = NEVER
             elif reading.owner:
                 # Its channels fall due together, since it moves only with all of them.
                 age = 8
                 while column + age <= row:
-                    age *= 4 if age < 128 else 2
-                watch.due = min(watch.due, column + age)
+                    age = 20 if age == 8 else 2 * age
+                watch.review = min(watch.review, column + age)
+                watch.due = min(watch.due, watch.review)
             else:
                 sure = reading.probability * reading.share >= CONFIRM
                 watch.due = min(watch.due, row + 1 + (row - column) // (4 if sure else 12))

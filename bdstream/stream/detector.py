@@ -88,6 +88,8 @@ class StreamDetector:
         if values.size != len(self.channels):
             raise InputError(f"a row has {values.size} values for {len(self.channels)} channels")
         times = None if time is None else tables.as_times([time])
+        if times is not None and times.shape != (1,):
+            raise InputError(f"a row has one time, not {time!r}")
         return self._tracker.push(values.reshape(1, -1), times)
 
     def update_many(self, rows: Any, times: Any = None) -> list[Event]:

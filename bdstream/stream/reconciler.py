@@ -9,6 +9,9 @@ from bdstream.model.evidence import TOLERANCE
 from bdstream.records import Change, Event, Shift, Status
 from bdstream.stream.advance import CONFIRM, JOIN, NOTICE
 
+# The rows after a change within which a channel joins it promptly.
+PROMPT = 200
+
 
 @dataclass(eq=False)
 class Entry:
@@ -89,9 +92,10 @@ class Reconciler:
         """Act on a change that is not yet confirmed, and take its entry from `waiting`."""
         host = self._host(group, namer)
         told = host.event.channels if host else ()
-        sure = [f for f in group if f.probability >= CONFIRM and f.certainty >= JOIN]
-        if not namer.allows([*told, *(namer.channels[f.channel] for f in sure)]):
-            sure = []
+        # A channel gets many looks at an old change, so a late join needs more.
+        least = JOIN if self._now[0] - group[0].row <= PROMPT else CONFIRM
+        sure = [f for f in group if f.probability >= CONFIRM and f.certainty >= least]
+        sure = namer.lawful(sure, told)
         sure = [finding for finding in sure if namer.is_large_enough(finding)]
         likely = sure or [finding for finding in group if namer.is_large_enough(finding)]
         if not likely:

@@ -63,7 +63,7 @@ class Tracker:
     @staticmethod
     def bytes_needed(channel_count: int, options: Options) -> int:
         """About how much memory a stream takes. It does not grow with time."""
-        track = (options.window + 1) * (READING.itemsize + 8) + (POOLED + 1) * SURVEY.itemsize
+        track = (options.window + 1) * (READING.itemsize + 8) + (POOLED + 2) * SURVEY.itemsize
         return channel_count * (track + 16 * channel_count + 512) + 20 * options.window + 16_384
 
     def push(
@@ -75,7 +75,11 @@ class Tracker:
         held = _NONE_HELD if held is None else _plain(held, np.bool_)
         # Kernels check no bounds.
         shape = (len(times), len(self.channels))
-        if rows.shape != shape or (held is not _NONE_HELD and held.shape != shape):
+        if (
+            times.ndim != 1
+            or rows.shape != shape
+            or (held is not _NONE_HELD and held.shape != shape)
+        ):
             raise ValueError(f"expected rows of shape {shape}, not {rows.shape}")
         events: list[Event] = []
         done = 0

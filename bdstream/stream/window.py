@@ -29,6 +29,7 @@ from bdstream.model.track import (
     despike,
     record_type,
 )
+from bdstream.model.trust import level_trust
 from bdstream.options import Options
 
 NEVER = 2**62
@@ -36,6 +37,8 @@ NEVER = 2**62
 RATE = 0.3
 # A channel is watched from this many readings on, and half trusted after that many.
 WARM_UP, YOUTH = 32, 256
+# A wander that has just begun is looked for in this many readings.
+NEWEST = 96
 # Log odds in favour of wander: with no history yet; once it has been the verdict; and for each
 # small step that a steady level would need, since a stream's real changes are rare.
 YOUNG_DOUBT, STICKINESS, STEP_CHARGE = 3.0, 1.0, 0.8
@@ -49,6 +52,7 @@ WATCH = record_type(
     ("hinted", "i8"),  # the track's length when its hints were marked
     ("wakes", "i8"),  # since the last survey
     ("due", "i8"),  # the row at which the changes in the track are to be drawn again
+    ("review", "i8"),  # and the row at which a confirmed one is, with its usual companions
     ("alarm", "f8"),  # the gate's largest score since the last hop
     ("scores", "f8", (WIDTHS,)),  # and its latest at each width
 )
@@ -64,8 +68,8 @@ CLOCK = record_type(
 class Window(NamedTuple):
     chain: Chain
     watches: NDArray[Any]  # one for each channel
-    # (channels, POOLED + 1): the present survey, the archive from the newest, and one that waits
-    # to be archived until it no longer overlaps the present.
+    # (channels, POOLED + 2): the present survey, the archive from the newest, one that waits to
+    # be archived until it no longer overlaps the present, and one of the newest readings alone.
     surveys: NDArray[Any]
     recent: Floats  # a ring of the last rows as they came, each followed by its time
     clock: NDArray[Any]  # one record
@@ -76,9 +80,10 @@ def new_window(channels: Sequence[str], options: Options) -> Window:
     chain.settings["fewest_sites"] = max(options.window, 512)
     watches = np.zeros(len(channels), WATCH)
     watches["value"], watches["due"], watches["archive"] = np.nan, NEVER, 16
+    watches["review"] = NEVER
     clock = np.zeros(1, CLOCK)
     clock["hop"] = options.hop
-    surveys = np.zeros((len(channels), POOLED + 1), SURVEY)
+    surveys = np.zeros((len(channels), POOLED + 2), SURVEY)
     recent = np.full((options.window, len(channels) + 1), np.nan)
     return Window(chain, watches, surveys, recent, clock)
 
@@ -110,6 +115,22 @@ def survey(window: Window, channel: int) -> None:
 
 
 @inner
+def survey_newest(window: Window, channel: int) -> None:
+    """If a steady channel has just begun to wander, model it on its newest readings alone."""
+    chain, newest = window.chain, window.surveys[channel, POOLED + 1 :]
+    track, state, noise = chain.tracks[channel], chain.channels[channel], chain.noise[channel, 0]
+    if noise.trust == 0 or not state.auto or state.kind != LEVEL or state.count < 2 * NEWEST:
+        return
+    take_survey(track, state, state.count - NEWEST, state.count, newest[0], chain.scratch)
+    despike(
+        track, state, state.count - NEWEST, state.count, SPIKE * noise.jitter, chain.scratch.floats
+    )
+    # One step is what a real change looks like, however it leans.
+    if newest[0].stairs > 1 and level_trust(newest, 0.0, STEP_CHARGE, 1.7) == 0:
+        pool(newest, LEVEL, noise, math.inf, 0.0, chain.scratch.floats)
+
+
+@inner
 def catch_up(window: Window, channel: int) -> None:
     """Make a track ready for the sampler: clean, hint and rank its newest readings."""
     chain, watch = window.chain, window.watches[channel]
@@ -126,7 +147,7 @@ def catch_up(window: Window, channel: int) -> None:
     if state.ranked < count:
         start = track[state.ranked - 1].start if state.ranked else 0
         sort(track, start, state.ranked, count, True, chain.scratch)
-        rank(track, start, count, state.kind)
+        rank(track, start, count, state.kind, chain.scratch)
         state.ranked = count
 
 
@@ -154,7 +175,7 @@ def slide(window: Window, channel: int) -> None:
         total += reading.clean - origin
     track[0].lead = NO_CHANGE
     if state.ranked:
-        rank(track, 0, edge - cut, state.kind)
+        rank(track, 0, edge - cut, state.kind, chain.scratch)
     watch.hinted = max(0, watch.hinted - cut)
     # The old edge is no change, and a change near it has lost its left side.
     freeze(chain, channel, max(state.first - cut, cut // 2))
@@ -180,7 +201,7 @@ def rebuild(window: Window) -> None:
             track[p].total = track[p - 1].total + (track[p - 1].clean - track[0].clean)
             if p == state.ranked or (p < state.ranked and track[p].lead != NO_CHANGE):
                 sort(track, start, start, p, True, chain.scratch)
-                rank(track, start, p, state.kind)
+                rank(track, start, p, state.kind, chain.scratch)
                 start = p
 
 

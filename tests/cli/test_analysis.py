@@ -180,3 +180,12 @@ def test_a_plot_without_matplotlib_says_what_to_install(command, house_file, mon
 )
 def test_numbers_keep_the_digits_that_show_the_shift(value, beside, text):
     assert number(value, beside) == text
+
+
+@pytest.mark.parametrize("name", ["detect", "backtest"])
+def test_a_misspelt_channel_in_a_configs_set_is_refused(command, write_table, tmp_path, name):
+    config = tmp_path / "bdstream.toml"
+    config.write_text("[detector]\nconfigurations = [['mains', 'ketle'], ['kettle']]")
+    result = command(name, write_table(["mains", "kettle"], np.zeros((50, 2))), "-c", config)
+    assert result.status == 2
+    assert "unknown channel, 'ketle'" in result.err

@@ -28,7 +28,7 @@ def test_order_and_rank_sums_survive_any_splits_and_joins(values, moves):
         if p in edges:
             segments.join(track, p, LEVEL, chain.scratch)
         else:
-            segments.split(track, p, LEVEL, chain.scratch.whole)
+            segments.split(track, p, LEVEL, chain.scratch)
         edges ^= {p}
     for start, stop in zip(sorted(edges), sorted(edges)[1:], strict=False):
         segment = track[start:stop]
