@@ -17,26 +17,35 @@ USERS_MISTAKE = 2
 # As a shell reports an end by SIGINT and by SIGPIPE.
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
+_LESS_MEMORY = {
+    "detect": "take fewer channels with --columns, or use backtest",
+    "backtest": "take fewer channels with --columns, or a shorter --window",
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
+    command = None
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
             parser = build_parser()
             arguments = parser.parse_args(argv)
-            if arguments.command is None:
+            if (command := arguments.command) is None:
                 parser.print_help()
             else:
-                with ending_at_signals() if arguments.command in SERVICES else nullcontext():
-                    import_module(f"bdstream.cli.{arguments.command}").run(arguments)
+                with ending_at_signals() if command in SERVICES else nullcontext():
+                    import_module(f"bdstream.cli.{command}").run(arguments)
         finally:
             sys.stdout.flush()
     except InputError as error:
         say(f"bdstream: {error}")
         return USERS_MISTAKE
     except MemoryError:
-        say("bdstream: out of memory: take fewer channels with --columns, or use backtest")
+        if command not in _LESS_MEMORY:
+            say("bdstream: out of memory")
+            return 1
+        say(f"bdstream: out of memory: {_LESS_MEMORY[command]}")
         return USERS_MISTAKE
     except BrokenPipeError:
         _discard_output()

@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> None:
     # Simulated changes must never end up among real ones, whatever the config says.
     with tempfile.TemporaryDirectory(prefix="bdstream-demo-") as directory:
         config = dataclasses.replace(config, state=replace(config.state, directory=directory))
-        demo = _Demo(feed, arguments.speed, arguments.duration)
+        demo = _Demo(feed, arguments.speed)
         try:
             service.run(config, on_ready=demo.start, stop=demo.stop, on_event=demo.hear)
         finally:
@@ -52,12 +52,11 @@ def run(arguments: Namespace) -> None:
 class _Demo:
     """The house and the printing of events, each on a thread beside the daemon."""
 
-    def __init__(self, feed: int, speed: float, duration: float) -> None:
+    def __init__(self, feed: int, speed: float) -> None:
         self.stop = threading.Event()
         self._changes: SimpleQueue[Event] = SimpleQueue()
         self._feed = feed
         self._speed = speed
-        self._duration = duration
         self._printing = threading.Lock()
         self._failure: BaseException | None = None
 
@@ -112,7 +111,8 @@ class _Demo:
             sender.wait_for_daemon()
             rows, began = _house_rows(), time.monotonic()
             first_time = time.time() - HEAD_START / self._speed
-            while (elapsed := time.monotonic() - began) < self._duration:
+            while True:
+                elapsed = time.monotonic() - began
                 due = min(HEAD_START + int(elapsed * self._speed), sender.rows + 5000)
                 times = [first_time + row / self._speed for row in range(sender.rows, due)]
                 sender.send(times, list(islice(rows, len(times))))

@@ -5,15 +5,17 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
-from bdstream.cli.tables import Fields, TablePrinter, change_rows, print_json
+from bdstream.cli.tables import TablePrinter, change_rows, print_json
 from bdstream.cli.terminal import say
 from bdstream.daemon.config import load_config
 from bdstream.daemon.events import read_events
 from bdstream.errors import InputError
+from bdstream.feeds.settings import seconds
+from bdstream.wording import Fields
 
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _COLUMNS = ["time", "stream", "status", "probability", "channel", "before", "after", "shift"]
 
 
@@ -26,10 +28,10 @@ def run(arguments: Namespace) -> None:
         from bdstream.cluster import events as jetstream
 
         events = jetstream.read_events(config.cluster, arguments.stream, since, arguments.follow)
-    print_events(events, arguments.json, arguments.follow)
+    _print_events(events, arguments.json, arguments.follow)
 
 
-def print_events(events: Iterable[Fields], as_json: bool, follow: bool) -> None:
+def _print_events(events: Iterable[Fields], as_json: bool, follow: bool) -> None:
     table = TablePrinter(_COLUMNS, {"time": "time (UTC)"})
     if as_json or follow:
         for event in events:
@@ -46,8 +48,9 @@ def print_events(events: Iterable[Fields], as_json: bool, follow: bool) -> None:
 
 def _moment(text: str, zone: tzinfo) -> float:
     """Unix seconds, ISO 8601, or a time ago such as 2h."""
-    if ago := re.fullmatch(r"(\d+(?:\.\d+)?) ?([smhdw])", text):
-        return time.time() - float(ago[1]) * _SECONDS[ago[2]]
+    if text[-1:].isalpha():
+        with suppress(InputError):
+            return time.time() - seconds(text)
     try:
         moment = datetime.fromisoformat(text + "-01-01" if re.fullmatch(r"\d{4}", text) else text)
     except ValueError:

@@ -51,9 +51,6 @@ def build_parser() -> Parser:
     demo.add_argument(
         "--speed", type=values.positive, default=20.0, metavar="N", help="rows a second (20)"
     )
-    demo.add_argument(
-        "--duration", type=values.positive, default=math.inf, metavar="SECONDS", help="then stop"
-    )
 
     _add_config(command("run", "run the daemon"), "a TOML config; none is needed")
     _add_member(command("gateway", "pass the inputs on to a cluster's NATS JetStream"))

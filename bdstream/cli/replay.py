@@ -15,9 +15,7 @@ from bdstream.errors import InputError
 from bdstream.feeds.files.numbers import Floats
 from bdstream.feeds.files.recording import Block, Recording
 from bdstream.feeds.files.report import plural
-
-_YEAR_1980 = 315_532_800
-_DAY = 86_400
+from bdstream.feeds.stamps import DAY, EARLIEST
 
 
 def run(arguments: Namespace) -> None:
@@ -39,12 +37,12 @@ def run(arguments: Namespace) -> None:
 def _check_times(recording: Recording) -> None:
     if not recording.timed:
         return
-    latest = time.time() + _DAY
+    latest = time.time() + DAY
     first, last = recording.span
     problem = "times before 1980, or more than a day ahead, which a daemon rejects"
-    if last < _YEAR_1980 or first > latest:
+    if last < EARLIEST or first > latest:
         raise InputError(f"the file has only {problem}: give --time-column none, or use backtest")
-    if first < _YEAR_1980 or last > latest:
+    if first < EARLIEST or last > latest:
         say(f"warning: the file has some {problem}")
 
 
@@ -56,7 +54,7 @@ def _send(
         due = schedule.due(block)
         start = 0
         while start < len(due):
-            time.sleep(min(max(0.0, due[start] - time.monotonic()), _DAY))
+            time.sleep(min(max(0.0, due[start] - time.monotonic()), DAY))
             stop = min(int(np.searchsorted(due, time.monotonic(), "right")), start + 2000)
             part = slice(start, stop)
             times = None if block.times is None else block.times[part].tolist()

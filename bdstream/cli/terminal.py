@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import Timer
 
 _PATIENCE = 0.5
 
@@ -21,8 +22,8 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def start_logging(level: int = logging.INFO, form: str = "%(asctime)s %(levelname)s ") -> None:
-    formatter = logging.Formatter(form + "%(message)s", "%Y-%m-%dT%H:%M:%SZ")
+def start_logging(level: int = logging.INFO) -> None:
+    formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(formatter)
@@ -40,8 +41,6 @@ def progress_bar(label: str, wanted: bool = True) -> Iterator[Callable[[int, int
     if not (wanted and sys.stderr.isatty()):
         yield lambda done, total: None
         return
-
-    from threading import Timer
 
     from rich.console import Console
     from rich.progress import Progress

@@ -4,7 +4,7 @@ import math
 import re
 from argparse import ArgumentTypeError
 
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "none": ""}
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "none": ""}
 _SIZE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 
 

@@ -4,15 +4,17 @@ import pty
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
 from bdstream import __version__
 from bdstream.cli.parser import build_parser
-from bdstream.cli.replay import Sender
+from bdstream.cli.sender import Sender
 
 BDSTREAM = [sys.executable, "-m", "bdstream"]
 COMMANDS = ["demo", "run", "check", "replay", "detect", "backtest", "events", "keygen"]
+COMMANDS += ["gateway", "worker"]
 
 
 def test_help_and_version_load_nothing_slow():
@@ -95,6 +97,26 @@ def test_a_mistake_is_one_line_and_status_2(command, house_file, monkeypatch, wo
     (line,) = result.err.splitlines()
     assert cause in line
     assert line.isprintable()
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "advice"),
+    [("run", 1, "memory\n"), ("detect a", 2, "use backtest\n"), ("backtest a", 2, "--window\n")],
+)
+def test_running_out_of_memory_gets_advice_that_fits(command, monkeypatch, words, status, advice):
+    monkeypatch.setattr(f"bdstream.cli.{words.split()[0]}.run", lambda _: bytes(1 << 60))
+    result = command(*words.split())
+    assert result.status == status
+    assert result.err.endswith(advice)
+
+
+@pytest.mark.parametrize(("ago", "seconds"), [("30min", 1800), ("30m", 1800), ("1.5 h", 5400)])
+def test_since_takes_the_durations_that_a_config_does(command, monkeypatch, ago, seconds):
+    asked = []
+    monkeypatch.setattr("bdstream.cli.events.read_events", lambda *given: asked.append(given) or [])
+    before = time.time()
+    assert command("events", "--since", ago).status == 0
+    assert before <= asked[0][2] + seconds <= time.time()
 
 
 def test_check_passes_a_good_config_and_names_a_bad_key(command, tmp_path):

@@ -15,7 +15,6 @@ from bdstream.feeds.files.zones import LocalClock, zone_in, zone_named
 
 # Each epoch unit in microseconds.
 EPOCH_UNITS = {"s": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
-TIME_FORMATS = [*EPOCH_UNITS, "spreadsheet", "order"]
 
 _DAY = 86_400
 _SPREADSHEET_1970 = 25_569
