@@ -1,6 +1,8 @@
 rule_files:
   - ../../../deploy/prometheus/rules/changes.yml
   - ../../../deploy/prometheus/rules/power.yml
+# promtool would take the groups in a random order, which moves an alert by one evaluation.
+group_eval_order: [bdstream-changes, bdstream-power]
 tests:
   - name: a rise alerts after 15 minutes, despite a small fall, and ends with the load
     interval: 1m
