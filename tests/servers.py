@@ -18,6 +18,8 @@ import pytest
 import zmq
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.forking import Forked
+
 _claims = []
 
 
@@ -218,26 +220,37 @@ class Alertmanager(Server):
 
 
 class Daemon(Server):
-    """`bdstream run` on free ports.
+    """`bdstream run`, or the command in `words`, on free ports.
 
     `toml` is its config, in which `{input}`, `{output}` and `{listen}` stand for the addresses.
     The sections http, state, input and output are added where it has none. `before` is Python
-    that runs in the process first, to bring about a fault.
+    that runs in the process first, to bring about a fault. A `cold` one is a new interpreter, as a
+    user's is, and takes seconds longer to start than the usual fork.
     """
 
-    def __init__(self, folder, toml="", env=None, before=""):
+    def __init__(self, folder, toml="", env=None, before="", words=("run",), cold=False):
         port = free_port()
         self.config_path = Path(folder) / f"bdstream-{port}.toml"
         self.state = Path(folder) / "state"
-        start = ["-c", f"{before}\nfrom bdstream.cli import main\nmain()"]
+        self._words = [*map(str, words), "-c", str(self.config_path)]
+        self._before, self._cold = before, cold
+        start = ["-c", f"{before}\nfrom bdstream.cli import main\nraise SystemExit(main())"]
         command = [sys.executable, *(start if before else ["-m", "bdstream"])]
-        super().__init__(folder, "bdstream", [*command, "run", "-c", self.config_path], port, env)
+        super().__init__(folder, "bdstream", [*command, *self._words], port, env)
         self.url = f"http://127.0.0.1:{port}"
         self.input = f"tcp://127.0.0.1:{free_port()}"
         self.publisher = f"tcp://127.0.0.1:{free_port()}"
         self.headers, self.tls = {}, None
         self._sockets, self._sender = [], None
         self.configure(toml)
+
+    def launch(self):
+        if self._cold:
+            return super().launch()
+        self.log_path.touch()
+        env = os.environ | self.env
+        self.process = Forked(self._words, self._before, self.folder, env, self.log_path)
+        return self
 
     def configure(self, toml):
         listen = f"127.0.0.1:{self.port}"

@@ -22,7 +22,7 @@ def test_the_python_pages_examples_print_what_they_show():
 
 def test_the_readmes_feed_gives_one_change(tmp_path):
     (script,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)
-    with Daemon(tmp_path) as daemon:
+    with Daemon(tmp_path, cold=True) as daemon:
         script = "import random; random.seed(0)\n" + script
         script = script.replace("tcp://127.0.0.1:29465", daemon.input)
         subprocess.run([sys.executable, "-c", script], check=True, timeout=60)

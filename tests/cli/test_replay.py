@@ -67,7 +67,7 @@ def test_the_household_recording_teaches_a_real_daemon_what_the_mains_follows(re
             labels = {"stream": "house", "given": given, "channel": channel}
             return daemon.metric("dependency_probability", **labels)
 
-        assert chance("Sub_metering_3", "Global_active_power") > 0.6
+        assert chance("Sub_metering_3", "Global_active_power") > 0.7
         assert chance("Sub_metering_3", "Sub_metering_1") < 0.3
         events = daemon.events(stream="house")
         first_row = datetime.fromisoformat("2006-12-16T17:24:00Z")

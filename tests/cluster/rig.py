@@ -14,22 +14,12 @@ from tests.servers import Daemon, Nats, free_port, wait_until
 OFTEN = "import bdstream.cluster.partition as p; p.CHECKPOINT_BYTES = 1"
 
 
-class Member(Daemon):
-    """`bdstream gateway` or `bdstream worker`, in an empty folder of its own."""
-
-    def __init__(self, folder, words, toml, before=""):
-        super().__init__(folder, toml, before=before)
-        at = self.command.index("run")
-        self.command[at : at + 1] = map(str, words)
-        if before:
-            self.command[2] = f"{before}\nfrom bdstream.cli import main\nraise SystemExit(main())"
-
-
 class Rig(ExitStack):
     def __init__(self, folder):
         super().__init__()
         self.folder, self.servers, self.members = folder, [], []
         self.settings, self.toml, self.options = "partitions = 6", "", {}
+        self.cold = False
 
     def adopt(self, server):
         """End this process with the rig, and show what it wrote if the test fails."""
@@ -57,9 +47,11 @@ class Rig(ExitStack):
         return f"{self.toml}\n[cluster]\nservers = {servers}\n{self.settings}\n"
 
     def launch(self, *words, before=""):
+        """A gateway or a worker, in an empty folder of its own."""
         folder = self.folder / f"{words[0]}-{len(self.members)}"
-        self.members.append(self.adopt(Member(folder, words, self.config(), before)))
-        return self.members[-1]
+        member = Daemon(folder, self.config(), before=before, words=words, cold=self.cold)
+        self.members.append(self.adopt(member))
+        return member
 
     def gateway(self):
         return self.launch("gateway")

@@ -39,6 +39,7 @@ def single(tmp_path_factory):
 
 
 def test_two_jetstream_workers_give_the_events_of_a_daemon(rig, single):
+    rig.cold = True
     rig.nats()
     gateway, *workers = ready(rig.gateway(), rig.worker(0, 2), rig.worker(1, 2))
     gateway.send(rows(0, ROWS))

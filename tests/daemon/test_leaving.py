@@ -64,7 +64,7 @@ sys.addaudithook(hook)
 
 
 def test_sigterm_while_it_is_loading_ends_it_with_status_0(tmp_path):
-    daemon = Daemon(tmp_path, before=SIGNAL_IN_AN_IMPORT).launch()
+    daemon = Daemon(tmp_path, before=SIGNAL_IN_AN_IMPORT, cold=True).launch()
     try:
         assert (daemon.process.wait(60), daemon.output()) == (0, "")
     finally:

@@ -1,13 +1,10 @@
 """SIGTERM and SIGKILL, on the real process."""
 
 import json
-import os
 import random
 import signal
-import sys
 import time
 from collections import Counter
-from subprocess import PIPE, Popen
 
 import zmq
 
@@ -24,7 +21,7 @@ def stored(daemon, stream=None):
 
 def test_sigterm_loses_nothing_and_the_events_are_those_of_an_unbroken_run(tmp_path):
     sent = messages("house", 3000)
-    with Daemon(tmp_path) as daemon:
+    with Daemon(tmp_path, cold=True) as daemon:
         # The first stop falls between a change and its confirmation.
         for start, end in (0, 602), (602, 2900):
             with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
@@ -64,38 +61,18 @@ def test_sigkill_keeps_what_arrived_a_second_earlier_even_with_new_settings(tmp_
         assert [event["index"] for event in daemon.events()] == list(range(150, 1300, 150))
 
 
-# Each daemon is forked from a process that has done the imports, which are most of a start's
-# time. It shares nothing else with the one before. Frequent snapshots put kills inside them.
-FORKER = """
-import os, sys
-from bdstream.cli import main
-from bdstream.compiling import compile_kernels
-from bdstream.daemon import service, store
-compile_kernels()
-store.JOURNAL_BYTES = 20_000
-for _ in sys.stdin:
-    if (child := os.fork()) == 0:
-        os._exit(main(["run", "-c", sys.argv[1]]))
-    print(child, flush=True)
-    sys.stdin.readline()
-    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
-"""
+# Frequent snapshots put kills inside them.
+OFTEN = "from bdstream.daemon import store; store.JOURNAL_BYTES = 20_000"
 
 
 def test_fifty_kills_at_random_moments_lose_and_repeat_no_change(tmp_path):
-    daemon, chance = Daemon(tmp_path), random.Random(7)
+    daemon, chance = Daemon(tmp_path, before=OFTEN), random.Random(7)
     count, names = 26_000, ("first", "second")
     sent = {name: messages(name, count, seed) for seed, name in enumerate(names)}
     subscriber = daemon.socket(zmq.SUB)
     subscriber.subscribe("")
     subscriber.connect(daemon.publisher)
     published, shown = [], dict.fromkeys(names, 0)
-    command = [sys.executable, "-c", FORKER, daemon.config_path]
-
-    def ask():
-        forker.stdin.write("\n")
-        forker.stdin.flush()
-        return int(forker.stdout.readline())
 
     def feed(rows, seconds):
         """Send on from a little before where each stream stands, as a sender in doubt would."""
@@ -115,25 +92,24 @@ def test_fifty_kills_at_random_moments_lose_and_repeat_no_change(tmp_path):
                     daemon.wait_for_samples(name, count)
         shown.update(taken)
 
-    with Popen(command, stdin=PIPE, stdout=PIPE, text=True) as forker:
-        for kill in range(51):
-            child = ask()
-            try:
-                if kill == 50:
-                    feed(count, 0)
-                    counted = daemon.metric("changepoints_total")
-                elif kill % 10 == 3:
-                    time.sleep(chance.uniform(0, 0.05))  # While it starts and recovers.
-                else:
-                    rows = chance.randrange(100, 560)
-                    feed(rows, rows / 2500)
-            finally:
-                os.kill(child, signal.SIGKILL)
-            assert ask() == -signal.SIGKILL
-            while subscriber.poll(0):
-                published.append(json.loads(subscriber.recv_multipart()[1]))
-            kept = stored(daemon)
-            assert [event for event in lasting(published) if event not in kept] == []
+    for kill in range(51):
+        daemon.launch()
+        try:
+            if kill == 50:
+                feed(count, 0)
+                counted = daemon.metric("changepoints_total")
+            elif kill % 10 == 3:
+                time.sleep(chance.uniform(0, 0.05))  # While it starts and recovers.
+            else:
+                rows = chance.randrange(100, 560)
+                feed(rows, rows / 2500)
+        finally:
+            daemon.process.kill()
+        assert daemon.process.wait() == -signal.SIGKILL
+        while subscriber.poll(0):
+            published.append(json.loads(subscriber.recv_multipart()[1]))
+        kept = stored(daemon)
+        assert [event for event in lasting(published) if event not in kept] == []
     subscriber.close()
 
     assert min(shown.values()) > 1000, "the kills should have come while work was being done"

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from tests.daemon import signals
+from tests.daemon.receivers import HttpReceiver
 from tests.deploy.dashboard import DEPLOY
 from tests.servers import Alertmanager, Daemon, Prometheus, program, wait_until
 
@@ -75,17 +76,21 @@ def chat_config(folder, url):
     return path
 
 
-def messages(receiver, path):
-    return [
-        (post["attachments"][0]["title"], post["attachments"][0]["text"].strip())
-        for post in receiver.posts.get(path, [])
-    ]
+@pytest.fixture
+def receiver():
+    with HttpReceiver(lambda _: (200, {"ok": True})) as chat:
+        yield chat
+
+
+def messages(receiver):
+    attachments = (post["attachments"][0] for post in receiver.accepted)
+    return [(attachment["title"], attachment["text"].strip()) for attachment in attachments]
 
 
 def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
     stream = 'house "<!here>"'
     sent = signals.messages(stream, 3 * signals.EVERY)
-    config = chat_config(tmp_path / "config", f"{receiver.url}/step")
+    config = chat_config(tmp_path / "config", receiver.url)
     with Daemon(tmp_path) as daemon, Alertmanager(tmp_path, config) as alertmanager:
         extra = {
             "rule_files": [str(path) for path in RULES],
@@ -106,13 +111,13 @@ def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
             assert not prometheus.query('ALERTS{alertstate="firing"}')
 
             daemon.send([sent[150:300]])
-            wait_until(lambda: messages(receiver, "/step"), "the notification")
+            wait_until(lambda: messages(receiver), "the notification")
             assert daemon.stop() == 0
             wait_until(lambda: prometheus.query("up == 0"), "a failed scrape")
             daemon.kill()
             daemon.start()
             let_every_server_have_turns()
-            [(title, text)] = messages(receiver, "/step")
+            [(title, text)] = messages(receiver)
             assert title == 'house "&lt;!here&gt;": change'
             assert re.sub(r"\+(9|10)\.?\d*", "+10", text).splitlines() == [
                 "a +10 at 2023-11-14 22:15:50 UTC",
@@ -121,9 +126,9 @@ def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
 
             # The first alert is still firing, and must not hide the way back down.
             daemon.send([sent[300:]])
-            wait_until(lambda: len(messages(receiver, "/step")) > 1, "the second notification")
+            wait_until(lambda: len(messages(receiver)) > 1, "the second notification")
             let_every_server_have_turns()
-            [_, (_, text)] = messages(receiver, "/step")
+            [_, (_, text)] = messages(receiver)
             assert re.findall(r"(?m)^(\w) -.* 22:18:20 UTC$", text) == ["a", "b"]
             assert len(daemon.events()) == 2
             assert not prometheus.query('ALERTS{alertstate="firing",alertname!="BdstreamChange"}')
@@ -131,7 +136,7 @@ def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
 
 
 def test_a_problem_is_told_when_it_begins_and_ends_and_hides_its_effects(tmp_path, receiver):
-    config = chat_config(tmp_path / "config", f"{receiver.url}/problem")
+    config = chat_config(tmp_path / "config", receiver.url)
     with Alertmanager(tmp_path, config) as alertmanager:
 
         def add(name, summary, *more):
@@ -142,10 +147,10 @@ def test_a_problem_is_told_when_it_begins_and_ends_and_hides_its_effects(tmp_pat
         add("BdstreamStorageFailing", "a cannot write")
         add("BdstreamFeedSilent", "No reading", "stream=house")
         add("BdstreamMessagesLost", "<b> & c", "stream=house")
-        wait_until(lambda: len(messages(receiver, "/problem")) >= 2, "the notifications")
+        wait_until(lambda: len(messages(receiver)) >= 2, "the notifications")
         add("BdstreamMessagesLost", "<b> & c", "stream=house", "--end=2020-01-01T00:00:00Z")
-        wait_until(lambda: len(messages(receiver, "/problem")) >= 3, "the end")
-    assert sorted(messages(receiver, "/problem")) == [
+        wait_until(lambda: len(messages(receiver)) >= 3, "the end")
+    assert sorted(messages(receiver)) == [
         ("Resolved: house: messages lost", "Over: &lt;b&gt; &amp; c"),
         ("house: messages lost", "&lt;b&gt; &amp; c\nWhy."),
         ("plant: storage failing", "a cannot write\nWhy."),

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from tests.daemon import signals
+from tests.daemon.receivers import HttpReceiver
 from tests.deploy.dashboard import DASHBOARD, DEPLOY, ask, queries
 from tests.servers import Daemon, Prometheus, wait_until
 
@@ -13,11 +14,12 @@ ROWS = 4 * signals.EVERY + 100
 
 
 @pytest.fixture(scope="module")
-def stack(tmp_path_factory, receiver):
+def stack(tmp_path_factory):
     """Two daemons of one job. The stream began on one, which still shows it, and moved on."""
     folder = tmp_path_factory.mktemp("dashboard")
+    receiver = HttpReceiver()
     output = f'[[output]]\ntype = "webhook"\nurl = "{receiver.url}/events"'
-    with Daemon(folder / "former") as former, Daemon(folder / "owner", output) as owner:
+    with receiver, Daemon(folder / "former") as former, Daemon(folder / "owner", output) as owner:
         targets = [f"127.0.0.1:{daemon.port}" for daemon in (former, owner)]
         sent = signals.messages(STREAM, ROWS)
         with Prometheus(folder, targets) as prometheus:

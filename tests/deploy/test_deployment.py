@@ -39,7 +39,7 @@ def test_the_compose_command_runs_on_the_images_config_and_is_healthy(tmp_path):
     }.items():
         assert old in config
         config = config.replace(old, new)
-    demo = Daemon(tmp_path, config)
+    demo = Daemon(tmp_path, config, cold=True)
     installed = re.search(r"COPY deploy/container.toml (\S+)", DOCKERFILE)[1]
     words = SERVICES["bdstream"]["command"]
     demo.command = [sys.executable, "-m", "bdstream"]
