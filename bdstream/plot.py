@@ -125,7 +125,8 @@ def _draw_charts(figure: Figure | SubFigure, findings: Findings) -> None:
         )
         if len(own) <= 60:
             chart.vlines(marks, 0, 1, _CHANGE, transform=frame, linewidth=0.6, alpha=0.3)
-        chart.set_title(f"{_short(name, 70)}  ({len(own):,} change{'s' * (len(own) != 1)})", pad=3)
+        title = _cut(name, 70, head=23)
+        chart.set_title(f"{title}  ({len(own):,} change{'s' * (len(own) != 1)})", pad=3)
         chart.margins(x=0.003, y=0.12)
         chart.yaxis.set_major_locator(MaxNLocator(4))
     legend = charts[0].legend(
@@ -182,8 +183,8 @@ def _draw_matrix(chart: Axes, findings: Findings) -> None:
     image = chart.imshow(
         chances, cmap="Purples", vmin=0, vmax=1, aspect="auto", interpolation="nearest"
     )
-    labels = [f"{_short(name, 22)} ({n:,.0f})" for name, n in zip(names, supports, strict=True)]
-    _label_channels(chart.set_yticks, labels, 40)
+    counted = zip(_shortened(names, 22), supports, strict=True)
+    _label_channels(chart.set_yticks, [f"{name} ({count:,.0f})" for name, count in counted], 40)
     _label_channels(chart.set_xticks, names, 22)
     is_few = len(names) <= MOST_CHARTS
     for label in chart.get_xticklabels():
@@ -210,7 +211,8 @@ def _draw_configurations(chart: Axes, dependencies: Dependencies) -> None:
         chart.hlines(row, found.low, found.high, "black", linewidth=1)
         first = found.channels[:3]
         is_long = sum(map(len, first)) > 51
-        names = [_short(name, 51 // len(first)) if is_long else name for name in first]
+        short = _shortened(dependencies.channels, 51 // len(first))
+        names = [short[dependencies.channels.index(name)] if is_long else name for name in first]
         names += [f"{len(found.channels) - 3} more"] * (len(found.channels) > 3)
         text = " + ".join(names) + " alone" * (len(names) == 1)
         label = chart.text(0, row - 0.26, f"{text} ({found.changes:,.0f})", size=7.5)
@@ -257,7 +259,7 @@ def _label_rows(chart: Axes, findings: Findings) -> None:
 
 def _label_channels(set_ticks: object, names: Sequence[str], longest: int) -> None:
     shown = range(0, len(names), -(-len(names) // _MOST_LABELS))
-    set_ticks(shown, [_short(names[number], longest) for number in shown], size=8)  # type: ignore[operator]
+    set_ticks(shown, _shortened([names[number] for number in shown], longest), size=8)  # type: ignore[operator]
 
 
 def _outline(values: Floats) -> NDArray[np.intp]:
@@ -269,8 +271,14 @@ def _outline(values: Floats) -> NDArray[np.intp]:
     return np.unique([s[pick(values[s])] for s in stretches for pick in (np.argmin, np.argmax)])
 
 
-def _short(name: str, longest: int) -> str:
-    """Names tend to differ at their ends, so the middle goes."""
+def _shortened(names: Sequence[str], longest: int) -> list[str]:
+    """Names tend to differ at their ends, so the middle goes, unless that makes two alike."""
+    heads = (longest // 3, 2 * longest // 3, longest - 1, 0)
+    cuts = ([_cut(name, longest, head) for name in names] for head in heads)
+    return max(cuts, key=lambda labels: len(set(labels)))
+
+
+def _cut(name: str, longest: int, head: int) -> str:
     if len(name) <= longest:
         return name
-    return f"{name[: longest // 3]}…{name[longest // 3 + 1 - longest :]}"
+    return f"{name[:head]}…{name[len(name) + head + 1 - longest :]}"

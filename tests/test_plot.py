@@ -42,6 +42,15 @@ def test_every_channel_is_named_and_no_name_covers_another(channels):
     assert chances.mask[2:].all(), "a channel that never changed teaches nothing"
 
 
+def test_long_names_that_differ_in_the_middle_are_told_apart():
+    names = [f"Electricity {part} (metered at the low tariff)" for part in ("used", "returned")]
+    learned = count_dependencies(names, [tuple(names)])
+    figure = drawn(findings(2)._replace(channels=names, changes=[], dependencies=learned))
+    matrix = next(chart for chart in figure.axes if chart.get_xlabel() == "so does this")
+    for labels in matrix.get_xticklabels(), matrix.get_yticklabels():
+        assert len({label.get_text() for label in labels}) == 2
+
+
 def test_the_sets_of_long_names_stay_inside_the_picture():
     found = findings(4)
     learned = count_dependencies(found.channels, [tuple(found.channels[:n]) for n in range(1, 5)])
