@@ -12,7 +12,6 @@ from itertools import compress
 import msgspec
 import numpy as np
 
-from bdstream.errors import InputError
 from bdstream.feeds.alignment import Aligner, Alignment
 from bdstream.feeds.kinds import counter_advice
 from bdstream.feeds.readings import Reading, Reject, Run
@@ -22,6 +21,7 @@ from bdstream.feeds.settings import StreamSettings
 from bdstream.feeds.staleness import Staleness
 from bdstream.records import Event
 from bdstream.stream.tracker import Tracker
+from bdstream.versions import Versioned, decode
 
 FORMAT = 1
 # A tick that is this many seconds overdue means that the daemon was down.
@@ -29,11 +29,7 @@ _OVERDUE = 5.0
 _FIRST_ADVICE_ROWS, _MOST_ROWS_BETWEEN_ADVICE = 128, 4096
 
 
-class _Header(msgspec.Struct):
-    format: int
-
-
-class _Saved(_Header):
+class _Saved(Versioned, frozen=True):
     tracker: bytes
     alignment: Alignment
     staleness: Staleness
@@ -94,12 +90,7 @@ class Pipeline:
         cls, data: bytes, stream: str, settings: StreamSettings, reject: Reject
     ) -> "Pipeline":
         """The pipeline that made a snapshot. With other settings, it keeps what still applies."""
-        try:
-            if (version := msgspec.msgpack.decode(data, type=_Header).format) > FORMAT:
-                raise InputError(f"its state has the newer format {version}: upgrade bdstream")
-            saved = msgspec.msgpack.decode(data, type=_Saved)
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"its state is damaged: {error}") from None
+        saved = decode(data, _Saved, FORMAT, "its state")
         pipeline = cls(stream, settings, reject)
         pipeline.tracker = Tracker.restore(saved.tracker, settings.options, stream)
         pipeline._aligner = Aligner(settings, reject, saved.alignment)

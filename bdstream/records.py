@@ -11,6 +11,8 @@ from typing import Any, Literal
 
 Watch = Literal["level", "spread", "slope"]
 Status = Literal["provisional", "retracted", "confirmed", "revised"]
+# The statuses of a change that is never taken back. Only these are stored, counted and delivered.
+LASTING = ("confirmed", "revised")
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from bdstream.cli.analysis import Analysis, KeptRows
 from bdstream.cli.tables import print_changes, print_dependencies, print_json
 from bdstream.cli.terminal import progress_bar, say
-from bdstream.records import Event, json_fields
+from bdstream.records import LASTING, Event, json_fields
 
 
 def run(arguments: Namespace) -> None:
@@ -47,7 +47,7 @@ class _Log:
         for event in events:
             if self._as_json:
                 print_json(json_fields(event, self._stream))
-            if self._keep and event.status in ("confirmed", "revised"):
+            if self._keep and event.status in LASTING:
                 # The delay that matters is the confirmation's, when an alert would have fired.
                 confirmed = self._changes.get(event.id, event)
                 self._changes[event.id] = replace(event, detected_index=confirmed.detected_index)

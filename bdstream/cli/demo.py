@@ -23,7 +23,7 @@ from bdstream.daemon import service
 from bdstream.daemon.config import Config, load_config
 from bdstream.daemon.transports import ZeroMQInput
 from bdstream.errors import InputError
-from bdstream.records import Event, json_fields
+from bdstream.records import LASTING, Event, json_fields
 from bdstream.simulate import simulate_house
 from bdstream.wording import clock_time, in_words
 
@@ -67,7 +67,7 @@ class _Demo:
 
     def hear(self, stream: str, event: Event) -> None:
         """Only queue it: a terminal that is paused must not stall the daemon."""
-        if stream == STREAM and event.status in ("confirmed", "revised"):
+        if stream == STREAM and event.status in LASTING:
             self._changes.put(event)
 
     def end(self) -> None:

@@ -22,6 +22,7 @@ _COLUMNS = ["time", "stream", "status", "probability", "channel", "before", "aft
 def run(arguments: Namespace) -> None:
     config = load_config(arguments.config)
     since = None if arguments.since is None else _moment(arguments.since, config.zone)
+    events: Iterable[Fields]
     if config.cluster is None:
         events = read_events(config.state.directory, arguments.stream, since, arguments.follow)
     else:

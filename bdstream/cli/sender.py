@@ -11,17 +11,12 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from bdstream.cli.terminal import say
-from bdstream.daemon.curve import secure_client
+from bdstream.daemon.curve import HANDSHAKE_FAILED, secure_client
 from bdstream.errors import InputError
 
 PATIENCE = 10.0
 
 _BATCH_ROWS, _BATCH_BYTES = 500, 1 << 19
-_REFUSALS = (
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-)
 
 
 class Sender:
@@ -71,7 +66,7 @@ class Sender:
         deadline, has_said = time.monotonic() + PATIENCE, False
         while (event := self._next_event(0.2, False)) != zmq.EVENT_HANDSHAKE_SUCCEEDED:
             left = deadline - time.monotonic()
-            if event & _REFUSALS or event == zmq.EVENT_DISCONNECTED:
+            if event & HANDSHAKE_FAILED or event == zmq.EVENT_DISCONNECTED:
                 raise InputError(f"{self._endpoint} refused the connection: {self._why(event)}")
             if left < 0:
                 raise InputError(

@@ -5,26 +5,33 @@ import threading
 from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import aclosing, closing
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import msgspec
 
 from bdstream.cluster.lease import Lease, replace
 from bdstream.cluster.link import NO_LOG, Link
-from bdstream.cluster.reading import Entry, extent, fetch, follow
+from bdstream.cluster.reading import Entry, Rewound, extent, fetch, follow
 from bdstream.cluster.settings import Cluster
 from bdstream.daemon.counters import Counters
 from bdstream.daemon.store import event_json
 from bdstream.errors import InputError
-from bdstream.records import Event
-
-Fields = dict[str, Any]
-
-_LASTING = ("confirmed", "revised")
+from bdstream.records import LASTING, Event
+from bdstream.wording import Fields
 
 
 class Stored(NamedTuple):
     position: int
     json: bytes
     lasting: bool
+
+
+class _Essentials(msgspec.Struct):
+    stream: str
+    id: str
+    revision: int
+    status: str
+    time: datetime
 
 
 class EventWriter:
@@ -44,10 +51,8 @@ class EventWriter:
     ) -> None:
         self.last = 0
         self._link, self._lease, self._counters, self._on_stored = link, lease, counters, on_stored
-        self._log, self._subject = (
-            link.settings.log("events"),
-            link.settings.subject("events", partition),
-        )
+        self._log = link.settings.log("events")
+        self._subject = link.settings.subject("events", partition)
         self._readings = link.settings.log("readings", partition)
         self._revision = 0
         # The events that are there and may be detected again, up to this position in the readings.
@@ -68,7 +73,7 @@ class EventWriter:
             self.last = found[0]
             if fields := _fields(found[1]):
                 self._known[fields["id"], fields["revision"]] = self.last
-                self._on_stored(Stored(*found, fields["status"] in _LASTING))
+                self._on_stored(Stored(*found, fields["status"] in LASTING))
         self._horizon = (await extent(self._link, self._readings))["last_seq"]
 
     async def write(self, events: Sequence[tuple[str, Event]]) -> None:
@@ -81,7 +86,7 @@ class EventWriter:
             while self._known.pop((event.id, event.revision), None) is None:
                 if revision := await replace(self._link, self._subject, text, self._revision):
                     self._revision = self.last = revision
-                    self._on_stored(Stored(revision, text, event.status in _LASTING))
+                    self._on_stored(Stored(revision, text, event.status in LASTING))
                     break
                 await self._lease.renew()
                 await self.resume(self.last)
@@ -103,7 +108,7 @@ def read_events(
 
     def is_wanted(fields: Fields) -> bool:
         return (
-            fields["status"] in _LASTING
+            fields["status"] in LASTING
             and stream in (None, fields["stream"])
             and (since is None or _time(fields) >= since)
         )
@@ -129,7 +134,7 @@ async def _so_far(link: Link, subject: str, stream: str | None) -> tuple[int, li
     async with aclosing(follow(link, log, 0, subject)) as entries:
         async for entry in entries:
             fields = _fields(entry.data)
-            if fields and fields["status"] in _LASTING and stream in (None, fields["stream"]):
+            if fields and fields["status"] in LASTING and stream in (None, fields["stream"]):
                 changes.pop(fields["id"], None)
                 changes[fields["id"]] = fields
             if entry.position >= newest[0]:
@@ -138,17 +143,20 @@ async def _so_far(link: Link, subject: str, stream: str | None) -> tuple[int, li
 
 
 async def _next(entries: AsyncGenerator[Entry]) -> Entry:
-    return await anext(entries)
+    try:
+        return await anext(entries)
+    except Rewound:
+        raise InputError("NATS has lost its newest events: run the command again") from None
 
 
 def _fields(text: bytes) -> Fields | None:
     """None for something else that was published on the subject."""
     try:
         fields = json.loads(text)
-    except (ValueError, RecursionError):
+        msgspec.convert(fields, _Essentials)
+    except (ValueError, RecursionError, msgspec.ValidationError):
         return None
-    needed = {"stream", "id", "revision", "status", "time"}
-    return fields if isinstance(fields, dict) and needed <= fields.keys() else None
+    return fields
 
 
 def _time(fields: Fields) -> float:

@@ -38,9 +38,7 @@ def run_gateway(config: Config) -> None:
             # The inputs open only when there is somewhere to put what they bring.
             member.health.not_ready = "waiting for NATS"
             member.link.run(prepare(member.link, config.state.retention_seconds, adjust=False))
-            intake = member.enter_context(
-                closing(Intake(config, member.sockets, counters, runs=True))
-            )
+            intake = member.enter_context(closing(Intake(config, member.sockets, counters)))
             member.metrics.sources = [*intake.sources, member.link]
             member.ready(f"a gateway for {', '.join(source.name for source in intake.sources)}")
             Gateway(intake, member.link, counters, member.health).run(member.stop)

@@ -6,12 +6,11 @@ checkpoint in one cheap step, and the partitions' leaders spread over the server
 
 import logging
 
-from bdstream.cluster.link import NAME_IN_USE, NO_LOG, Answer, Link
+from bdstream.cluster.link import NAME_IN_USE, NANOSECONDS, NO_LOG, Answer, Link
 from bdstream.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_NANOSECONDS = 10**9
 # How long the server remembers a message's id, to drop a second copy.
 _DUPLICATE_SECONDS = 120
 
@@ -34,7 +33,7 @@ async def prepare(link: Link, retention: float | None, adjust: bool) -> None:
         log.warning(message, settings.copies, state["num_replicas"])
     if state["num_replicas"] > 1 and link.server_version < (2, 10):
         log.warning("nats-server 2.9 can lose data when one of several comes back: upgrade it")
-    age = 0 if retention is None else int(max(retention, _DUPLICATE_SECONDS) * _NANOSECONDS)
+    age = 0 if retention is None else int(max(retention, _DUPLICATE_SECONDS) * NANOSECONDS)
     await _make(link, ("events",), ".*", {"max_age": age}, adjust)
     # A full log refuses what is new, rather than drop what it has acknowledged.
     limits = {"max_bytes": settings.log_bytes, "discard": "new"}
@@ -49,7 +48,7 @@ async def _make(link: Link, tokens: tuple, wildcard: str, limits: Answer, adjust
         "subjects": [link.settings.subject(*tokens) + wildcard],
         "storage": "file",
         "num_replicas": link.settings.copies,
-        "duplicate_window": _DUPLICATE_SECONDS * _NANOSECONDS,
+        "duplicate_window": _DUPLICATE_SECONDS * NANOSECONDS,
     }
     answer = await link.api(f"STREAM.INFO.{name}", accept=[NO_LOG])
     if "error" in answer:

@@ -5,19 +5,15 @@ former owner's.
 """
 
 import time
-from typing import TypeVar
 
 import msgspec
+from msgspec.msgpack import encode
 
 from bdstream.cluster.link import WRONG_SEQUENCE, Link
 from bdstream.cluster.reading import fetch
-from bdstream.errors import InputError
+from bdstream.versions import Versioned, decode
 
 FORMAT = 1
-
-
-class Versioned(msgspec.Struct, frozen=True):
-    format: int
 
 
 class Progress(msgspec.Struct, frozen=True):
@@ -30,9 +26,6 @@ class Progress(msgspec.Struct, frozen=True):
 class _Record(Versioned, frozen=True):
     owner: str | None
     progress: Progress
-
-
-Stored = TypeVar("Stored", bound=Versioned)
 
 
 class Fenced(Exception):
@@ -81,7 +74,8 @@ class Lease:
             self._seen, self.renewed = revision, time.monotonic()
         if found is None:
             return 0, _Record(FORMAT, None, Progress())
-        return revision, decode(found[1], _Record, f"partition {self._partition}")
+        what = f"the checkpoint of partition {self._partition}"
+        return revision, decode(found[1], _Record, FORMAT, what)
 
     async def _write(self, record: _Record) -> bool:
         began = time.monotonic()
@@ -95,17 +89,3 @@ async def replace(link: Link, subject: str, data: bytes, revision: int) -> int |
     """Store a value if its key still has this revision (0: none yet), and return the new one."""
     headers = {"Nats-Expected-Last-Subject-Sequence": str(revision)}
     return (await link.request(subject, data, headers, accept=[WRONG_SEQUENCE])).get("seq") or None
-
-
-def encode(value: Versioned) -> bytes:
-    return msgspec.msgpack.encode(value)
-
-
-def decode(data: bytes, kind: type[Stored], what: str) -> Stored:
-    try:
-        if (version := msgspec.msgpack.decode(data, type=Versioned).format) > FORMAT:
-            cause = f"has the newer format {version}: upgrade bdstream"
-            raise InputError(f"the checkpoint of {what} {cause}")
-        return msgspec.msgpack.decode(data, type=kind)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"the checkpoint of {what} is damaged: {error}") from None

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 Answer = dict[str, Any]
 
+NANOSECONDS = 10**9
 FAULTS = (OSError, errors.Error)
 NO_MESSAGE, NO_LOG, NAME_IN_USE, WRONG_SEQUENCE = 10037, 10059, 10058, 10071
 # Refusals that no waiting cures, by JetStream's error code.

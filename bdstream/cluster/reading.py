@@ -11,9 +11,8 @@ from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
 from typing import Any, NamedTuple
 
-from bdstream.cluster.link import FAULTS, NO_MESSAGE, Answer, Link
+from bdstream.cluster.link import FAULTS, NANOSECONDS, NO_MESSAGE, Answer, Link
 
-_NANOSECONDS = 10**9
 _PULL_ENTRIES, _PULL_SECONDS, _SILENCE_SECONDS = 1000, 2, 5
 _UNUSED_SECONDS = 30
 _PULL_ENDED = ("404", "408")
@@ -61,7 +60,7 @@ async def follow(link: Link, log: str, after: int, subject: str = "") -> AsyncGe
             "opt_start_seq": after + 1,
             "filter_subject": subject,
             "ack_policy": "none",
-            "inactive_threshold": _UNUSED_SECONDS * _NANOSECONDS,
+            "inactive_threshold": _UNUSED_SECONDS * NANOSECONDS,
             "num_replicas": 1,
             "mem_storage": True,
         }
@@ -84,7 +83,7 @@ async def _pull(link: Link, consumer: str) -> AsyncGenerator[Entry]:
     pull = {
         "batch": _PULL_ENTRIES,
         "max_bytes": client.max_payload + _ROOM_FOR_ENVELOPE,
-        "expires": _PULL_SECONDS * _NANOSECONDS,
+        "expires": _PULL_SECONDS * NANOSECONDS,
     }
     delivered = 0
     try:
@@ -107,7 +106,7 @@ async def _pull(link: Link, consumer: str) -> AsyncGenerator[Entry]:
                 position, count, stamp, pending = _numbers(message.reply)
                 if count != (delivered := delivered + 1):
                     return
-                yield Entry(position, stamp / _NANOSECONDS, pending, message.data, headers)
+                yield Entry(position, stamp / NANOSECONDS, pending, message.data, headers)
     finally:
         with suppress(*FAULTS):
             await subscription.unsubscribe()

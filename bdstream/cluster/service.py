@@ -2,7 +2,6 @@
 
 import logging
 import threading
-from collections.abc import Sequence
 from contextlib import closing
 
 from bdstream.cluster.layout import prepare
@@ -16,11 +15,8 @@ from bdstream.cluster.worker import Worker
 from bdstream.compiling import compile_kernels
 from bdstream.daemon.config import Config
 from bdstream.daemon.counters import Counters
-from bdstream.daemon.store import event_json
 from bdstream.daemon.streams import StreamTable
-from bdstream.daemon.transports import ZeroMQOutput
-from bdstream.daemon.zeromq import Publisher
-from bdstream.records import Event
+from bdstream.daemon.zeromq import Publishers
 
 log = logging.getLogger(__name__)
 
@@ -41,19 +37,11 @@ def _work(member: Member, config: Config, number: int, count: int) -> None:
     streams = member.enter_context(closing(StreamTable(config, counters, shelf.load)))
     member.open(config, counters, streams.views)
     link, health = member.link, member.health
-    publishers = [
-        Publisher(o, member.sockets) for o in config.output if isinstance(o, ZeroMQOutput)
-    ]
+    publishers = Publishers(config.output, member.sockets)
     outputs = member.enter_context(closing(Outputs(config.output)))
-
-    def announce(events: Sequence[tuple[str, Event]]) -> None:
-        for publisher in publishers:
-            for stream, event in events:
-                publisher.publish(stream, event_json(stream, event))
-
     unpacker, news = Unpacker(config, counters), threading.Event()
     shared = Shared(config, link, counters, streams, shelf, unpacker, outputs, news)
-    worker = Worker(number, count, shared, health, announce)
+    worker = Worker(number, count, shared, health, publishers.publish)
     member.metrics.registry.register(worker)
     member.metrics.registry.register(outputs)
 

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from bdstream.daemon.access import Secret, client_tls, is_loopback
+from bdstream.daemon.access import Secret, client_tls, is_loopback, split_url
 from bdstream.errors import InputError
 from bdstream.options import check_whole
 
@@ -96,12 +96,8 @@ def _scheme(url: str) -> str:
     # No message repeats the URL, which may hold a password.
     if "@" in url:
         raise InputError("servers must hold no credentials: set username and password, or token")
-    try:
-        parts = urlsplit(url)
-        usable = url.startswith(("nats://", "tls://")) and parts.hostname and parts.port != 0
-        (parts.hostname or "").encode("idna")
-    except ValueError:
-        usable = False
-    if not usable or not url.isprintable() or parts.path or parts.query or parts.fragment:
+    parts = split_url(url, ("nats", "tls"))
+    # The client reads the text itself, and knows its scheme only in lower case.
+    if parts is None or url != f"{parts.scheme}://{parts.netloc}":
         raise InputError("each of servers must be nats://HOST:PORT, or tls://HOST:PORT for TLS")
     return parts.scheme

@@ -53,7 +53,11 @@ class Unpacker:
         if kind is None and size > self._limits.message_bytes:
             self._counters.reject_size(Link.name, size, self._limits.message_bytes)
         elif kind is None:
-            return self._json.decode(entry.data, "", entry.time)
+            try:
+                return self._json.decode(entry.data, "", entry.time)
+            except Exception as error:
+                # The entry stays in the log, so it would end each replacement as well.
+                self._counters.reject_fault(Link.name, error)
         elif kind == READINGS[_FORMAT]:
             try:
                 return _decode_readings(entry.data)

@@ -32,12 +32,8 @@ class Worker:
     def __init__(
         self, number: int, count: int, shared: Shared, health: Health, announce: Announce
     ) -> None:
-        self._shared, self._link, self._health, self._announce = (
-            shared,
-            shared.link,
-            health,
-            announce,
-        )
+        self._shared, self._link = shared, shared.link
+        self._health, self._announce = health, announce
         # The token tells this process from its replacement.
         name = f"worker {number} of {count} on {socket.gethostname()} ({secrets.token_hex(4)})"
         mine = range(number, self._link.settings.partitions, count)

@@ -3,8 +3,9 @@
 import ipaddress
 import os
 import ssl
+from collections.abc import Container
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 import msgspec
 
@@ -57,13 +58,8 @@ class Broker(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
         # No message repeats the URL, which may hold a password.
         if "@" in self.url:
             raise InputError("url must hold no credentials: set username and password")
-        try:
-            parts = urlsplit(self.url)
-            usable = parts.scheme in _MQTT_PORTS and parts.hostname and parts.port != 0
-            (parts.hostname or "").encode("idna")
-        except ValueError:
-            usable = False
-        if not usable or parts.path.strip("/") or parts.query or parts.fragment:
+        parts = split_url(self.url, _MQTT_PORTS)
+        if parts is None or parts.path.strip("/") or parts.query or parts.fragment:
             raise InputError("url must be mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS")
         if self.password is not None and self.username is None:
             raise InputError("password needs a username")
@@ -85,6 +81,17 @@ class Broker(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
             self.password.read()
         if self.uses_tls:
             client_tls(self.ca, self.certificate, self.key)
+
+
+def split_url(url: str, schemes: Container[str]) -> SplitResult | None:
+    """The parts of a URL, if it has one of these schemes and an address that could be reached."""
+    try:
+        parts = urlsplit(url)
+        host = (parts.hostname or "").encode("idna")
+        usable = parts.scheme in schemes and host and parts.port != 0
+    except ValueError:
+        return None
+    return parts if usable and url.isprintable() and " " not in parts.netloc else None
 
 
 def client_tls(ca: str | None, certificate: str | None, key: str | None) -> ssl.SSLContext:

@@ -24,7 +24,7 @@ DEFAULT_INPUT = "tcp://127.0.0.1:29465"
 DEFAULT_OUTPUT = "tcp://127.0.0.1:29466"
 
 _LARGEST_FILE = 16 << 20
-_SECTIONS = ("http", "state", "limits", "input", "output", "detector", "streams", "timezone")
+_TABLES = ("http", "state", "limits", "input", "output", "detector", "streams", "cluster")
 _INPUTS: dict[str, Any] = {"zeromq": ZeroMQInput, "mqtt": MqttInput}
 _OUTPUTS: dict[str, Any] = {
     "zeromq": ZeroMQOutput,
@@ -99,7 +99,7 @@ def load_config(path: Path | None) -> Config:
 
 
 def parse_config(table: dict[str, Any]) -> Config:
-    check_keys(table, (*_SECTIONS, "cluster"))
+    check_keys(table, (*_TABLES, "timezone"))
     inputs = _typed(table, "input", _INPUTS, DEFAULT_INPUT)
     if not inputs:
         raise InputError("input: the daemon needs at least one")

@@ -65,6 +65,11 @@ class Counters:
         cause = f"a message on {source} has {size:,} bytes, and limits.message_bytes is {limit:,}"
         self.reject("too_large", cause)
 
+    def reject_fault(self, source: str, error: Exception) -> None:
+        """A fault in a decoder must not let one message end the process."""
+        limited(log, "decoder", "a decoder failed", level=logging.ERROR, trace=error)
+        self.reject("malformed", f"cannot decode a message on {source}")
+
     def rejected(self) -> dict[str, int]:
         with self._lock:
             return dict(self._rejected)

@@ -13,6 +13,11 @@ from bdstream.errors import InputError
 if TYPE_CHECKING:
     from zmq.auth.thread import ThreadAuthenticator
 
+HANDSHAKE_FAILED = (
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+)
 _KEY_LENGTH = 40
 
 

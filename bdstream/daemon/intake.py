@@ -1,6 +1,5 @@
 """From all inputs to readings by stream, a bounded and fair portion at a time."""
 
-import logging
 import time
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,7 +10,6 @@ from bdstream.daemon.backlog import Backlog
 from bdstream.daemon.config import Config
 from bdstream.daemon.counters import Counters
 from bdstream.daemon.delivery.settings import MqttOutput
-from bdstream.daemon.logs import limited
 from bdstream.daemon.messages import Message, Source
 from bdstream.daemon.mqtt import MqttSource
 from bdstream.daemon.transports import MqttInput
@@ -19,8 +17,6 @@ from bdstream.daemon.zeromq import Sockets, ZeroMQSource
 from bdstream.feeds.decoding import Decoder
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
-
-log = logging.getLogger(__name__)
 
 # One turn's portion: large enough to spread each call's cost, small enough to keep latency low.
 _MESSAGES, _BYTES, _READINGS = 2048, 1 << 19, 4096
@@ -35,11 +31,8 @@ Batches = dict[str, list[Reading]]
 
 
 class Intake:
-    def __init__(
-        self, config: Config, sockets: Sockets, counters: Counters, runs: bool = False
-    ) -> None:
-        """With `runs`, one reading may stand for a whole batch."""
-        self._limits, self._counters, self._runs = config.limits, counters, runs
+    def __init__(self, config: Config, sockets: Sockets, counters: Counters) -> None:
+        self._limits, self._counters = config.limits, counters
         self.backlog: Backlog[Reading] = Backlog(config.limits.queued_readings)
         self._decoders: dict[Source, Decoder] = {}
         self._poller = zmq.Poller()
@@ -65,7 +58,7 @@ class Intake:
             if source.name in counters.messages:
                 source.name += f" ({len(self._decoders) + 1})"
             counters.messages[source.name] = 0
-            runs = self._runs and source.pushes_back  # The backlog shares and drops single rows.
+            runs = source.pushes_back  # The backlog shares and drops single rows.
             self._decoders[source] = Decoder(
                 feed, counters.reject, config.timezone, limits.nesting, limits.name_length, runs
             )
@@ -159,9 +152,7 @@ class Intake:
                 for reading in decode(*message):
                     batches[reading.stream].append(reading)
             except Exception as error:
-                # A fault in a decoder must not let one message end the daemon.
-                limited(log, "decoder", "a decoder failed", level=logging.ERROR, trace=error)
-                self._counters.reject("malformed", f"cannot decode a message on {source.name}")
+                self._counters.reject_fault(source.name, error)
         return batches
 
     def _show_backlog(self) -> None:

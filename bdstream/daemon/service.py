@@ -18,10 +18,9 @@ from bdstream.daemon.loop import Loop
 from bdstream.daemon.metrics import Metrics
 from bdstream.daemon.page.routes import Page
 from bdstream.daemon.process import stopping_at_signals, tuned_interpreter
-from bdstream.daemon.store import StorageError, Store, event_json
+from bdstream.daemon.store import StorageError, Store
 from bdstream.daemon.streams import StreamTable
-from bdstream.daemon.transports import ZeroMQOutput
-from bdstream.daemon.zeromq import Publisher, Sockets, ZeroMQSource
+from bdstream.daemon.zeromq import Publishers, Sockets, ZeroMQSource
 from bdstream.records import Event
 
 log = logging.getLogger(__name__)
@@ -32,7 +31,6 @@ class Addresses(NamedTuple):
 
     http: str
     inputs: list[str]
-    outputs: list[str]
 
 
 def run(
@@ -57,8 +55,8 @@ def run(
         Page(config, streams, store.log, counters, health).add_routes(app)
         server = enter(closing(web.WebServer(config.http, app)))
         sockets = enter(closing(Sockets(counters)))
-        publishers = [Publisher(o, sockets) for o in config.output if isinstance(o, ZeroMQOutput)]
-        intake = enter(closing(Intake(config, sockets, counters, runs=True)))
+        publishers = Publishers(config.output, sockets)
+        intake = enter(closing(Intake(config, sockets, counters)))
         metrics.sources = intake.sources
         deliveries = enter(_delivering(config, store))
         metrics.registry.register(deliveries)
@@ -70,10 +68,9 @@ def run(
 
         def announce(events: Sequence[tuple[str, Event]]) -> None:
             deliveries.wake()
-            for stream, event in events:
-                for publisher in publishers:
-                    publisher.publish(stream, event_json(stream, event))
-                if on_event is not None:
+            publishers.publish(events)
+            if on_event is not None:
+                for stream, event in events:
                     on_event(stream, event)
 
         enter(tuned_interpreter())
@@ -82,7 +79,7 @@ def run(
         log.info("bdstream %s is ready on %s, reading from %s", __version__, server.url, inputs)
         if on_ready is not None:
             endpoints = [s.name for s in intake.sources if isinstance(s, ZeroMQSource)]
-            on_ready(Addresses(server.url, endpoints, [p.name for p in publishers]))
+            on_ready(Addresses(server.url, endpoints))
         Loop(intake, streams, store, counters, health, announce).run(stop)
     log.info("stopped, with everything saved")
 

@@ -14,7 +14,7 @@ import msgspec
 from bdstream.daemon import database
 from bdstream.daemon.events import EventLog
 from bdstream.errors import InputError
-from bdstream.records import Event, json_fields
+from bdstream.records import LASTING, Event, json_fields
 
 # A stream is due for a snapshot when its journal is this old, or lies this far back. Together
 # they bound the time that recovery takes.
@@ -153,7 +153,7 @@ class Store:
         ]
         position = self._position + len(rows)
         cursors, totals = dict(self.log.cursors), dict(rejected or self._rejected)
-        lasting = [(s, event) for s, event in events if event.status in ("confirmed", "revised")]
+        lasting = [(s, event) for s, event in events if event.status in LASTING]
         execute, execute_many = self._connection.execute, self._connection.executemany
         try:
             # What is announced must outlast a power cut too; the rest need not wear the disk.

@@ -14,6 +14,7 @@ from bdstream.feeds.runs import count_rows
 from bdstream.feeds.settings import StreamSettings
 from bdstream.pipeline import Pipeline
 from bdstream.records import Event
+from bdstream.versions import Versioned, decode
 
 _FORMAT = 1
 _INSPECTED_ROWS, _INSPECTED_VALUES = 2048, 1 << 18
@@ -27,11 +28,7 @@ class _Call(msgspec.Struct, array_like=True, gc=False):
     most_channels: int
 
 
-class _Header(msgspec.Struct):
-    format: int
-
-
-class _State(_Header):
+class _State(Versioned, frozen=True):
     settings: StreamSettings
     pipeline: bytes  # Compressed, to about a fifth: it is most of what is ever written to disk.
     tally: Tally
@@ -60,10 +57,8 @@ class Stream:
     @classmethod
     def restore(cls, name: str, saved: Saved, settings: StreamSettings, reject: Reject) -> "Stream":
         """The stream as it was. New settings apply only after its journal has been replayed."""
+        state = decode(saved.state, _State, _FORMAT, "its state")
         try:
-            if (version := msgspec.msgpack.decode(saved.state, type=_Header).format) > _FORMAT:
-                raise InputError(f"its state has the newer format {version}: upgrade bdstream")
-            state = msgspec.msgpack.decode(saved.state, type=_State)
             calls = [call for entry in saved.journal for call in _decode_calls(entry)]
             pipeline = zlib.decompress(state.pipeline)
         except (msgspec.DecodeError, zlib.error) as error:

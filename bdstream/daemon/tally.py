@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import msgspec
 
-from bdstream.records import Event
+from bdstream.records import LASTING, Event
 
 
 class ChannelTally(msgspec.Struct, frozen=True):
@@ -22,7 +22,7 @@ class Tally(msgspec.Struct):
     counted: dict[str, list[str]] = {}
 
     def count(self, event: Event, now: float) -> None:
-        if event.status not in ("confirmed", "revised"):
+        if event.status not in LASTING:
             return
         counted = self.counted.setdefault(event.id, [])
         time = now if event.time is None else event.time

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import zmq
@@ -12,8 +13,10 @@ from bdstream.daemon import curve
 from bdstream.daemon.counters import Counters
 from bdstream.daemon.logs import limited
 from bdstream.daemon.messages import Message
+from bdstream.daemon.store import event_json
 from bdstream.daemon.transports import ZeroMQ, ZeroMQInput, ZeroMQOutput
 from bdstream.errors import InputError
+from bdstream.records import Event
 
 log = logging.getLogger(__name__)
 
@@ -28,11 +31,6 @@ _GIVEN_UP_SECONDS = 0.5
 # A sender that was cut off connects again within this time.
 _BACK_SECONDS = 0.6
 _NOBLOCK = int(zmq.NOBLOCK)
-_HANDSHAKE_FAILED = (
-    zmq.EVENT_HANDSHAKE_FAILED_AUTH
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-)
 
 
 class Sockets:
@@ -90,7 +88,7 @@ class ZeroMQSource:
             zmq.EVENT_HANDSHAKE_SUCCEEDED
             | zmq.EVENT_DISCONNECTED
             | zmq.EVENT_CONNECT_RETRIED
-            | _HANDSHAKE_FAILED
+            | curve.HANDSHAKE_FAILED
         )
         self.name = _attach(socket, settings)
 
@@ -142,7 +140,7 @@ class ZeroMQSource:
         self.handle.close()
 
     def _note(self, event: int) -> None:
-        if event & _HANDSHAKE_FAILED:
+        if event & curve.HANDSHAKE_FAILED:
             message = "a handshake on %s failed: the peer has the wrong key or kind of socket"
             limited(log, (self.name, "handshake"), message, self.name)
         elif self.connected is None:
@@ -181,19 +179,25 @@ class ZeroMQSource:
         self._counters.reject("malformed", f"a message on {self.name} has more than two frames")
 
 
-class Publisher:
-    """A PUB socket. It never waits: a subscriber that falls far behind misses events."""
+class Publishers:
+    """The PUB outputs. They never wait: a subscriber that falls far behind misses events."""
 
-    def __init__(self, settings: ZeroMQOutput, sockets: Sockets) -> None:
-        self._socket = sockets.make(zmq.PUB, settings)
-        self._socket.sndhwm = _EVENTS_WAITING
-        self._socket.maxmsgsize = _SUBSCRIPTION_BYTES
-        self._socket.linger = 1000
-        self.name = _attach(self._socket, settings)
+    def __init__(self, outputs: Sequence[object], sockets: Sockets) -> None:
+        self._sockets: list[zmq.Socket] = []
+        for settings in outputs:
+            if isinstance(settings, ZeroMQOutput):
+                socket = sockets.make(zmq.PUB, settings)
+                socket.sndhwm = _EVENTS_WAITING
+                socket.maxmsgsize = _SUBSCRIPTION_BYTES
+                socket.linger = 1000
+                _attach(socket, settings)
+                self._sockets.append(socket)
 
-    def publish(self, stream: str, event_json: bytes) -> None:
-        # Topics match by prefix. The newline lets a subscriber ask for exactly one stream.
-        self._socket.send_multipart([f"{stream}\n".encode(), event_json])
+    def publish(self, events: Sequence[tuple[str, Event]]) -> None:
+        for stream, event in events:
+            for socket in self._sockets:
+                # Topics match by prefix. The newline lets a subscriber ask for exactly one stream.
+                socket.send_multipart([f"{stream}\n".encode(), event_json(stream, event)])
 
 
 def _attach(socket: zmq.Socket, settings: ZeroMQ) -> str:

@@ -12,12 +12,14 @@ import trustme
 from bdstream.cli import main
 from bdstream.cluster import link as link_module
 from bdstream.cluster.checkpoints import Checkpoint, Checkpoints
+from bdstream.cluster.events import read_events
 from bdstream.cluster.layout import prepare
 from bdstream.cluster.lease import Fenced, Lease, Progress
 from bdstream.cluster.link import Link, Unreachable
 from bdstream.daemon.config import check_config, parse_config
 from bdstream.daemon.store import Snapshot
 from bdstream.errors import InputError
+from tests.daemon import signals
 
 SECRET = "staple-42"
 LOCAL = '[cluster]\nservers = ["nats://127.0.0.1:4222"]\n'
@@ -176,6 +178,19 @@ def test_events_from_an_empty_or_absent_jetstream(rig, mistake, monkeypatch, cap
     assert mistake(rig.config(), "events").endswith(f"{server.url}: connection refused")
 
 
+def test_following_events_that_jetstream_loses_ends_with_one_line(rig, monkeypatch):
+    monkeypatch.setattr("bdstream.cluster.reading._DOUBT_SECONDS", 0)
+    rig.nats()
+    link = connect(rig)
+    rig.publish("bdstream.events.0", *signals.lasting(signals.unbroken("house", 200)))
+    with closing(read_events(link.settings, None, None, True)) as following:
+        assert next(following)["index"] == 150
+        link.run(link.api("STREAM.DELETE.bdstream-events"))
+        connect(rig)
+        with pytest.raises(InputError, match="lost its newest events"):
+            next(following)
+
+
 @pytest.mark.parametrize(
     "toml, words, cause",
     [
@@ -187,6 +202,8 @@ def test_events_from_an_empty_or_absent_jetstream(rig, mistake, monkeypatch, cap
         ("[cluster]", "check", "the key 'servers' is missing"),
         ("[cluster]\nservers = []", "check", "at least one"),
         (LOCAL.replace("nats:", "http:"), "check", "must be nats://HOST:PORT"),
+        (LOCAL.replace("4222", "4222?"), "check", "must be nats://HOST:PORT"),
+        (LOCAL.replace("127.0.0.1", "a b"), "check", "must be nats://HOST:PORT"),
         (LOCAL.replace("//", f"//a:{SECRET}@"), "check", "must hold no credentials"),
         (LOCAL + "partition = 4", "check", "did you mean 'partitions'?"),
         (LOCAL + "partitions = 0", "check", "partitions"),

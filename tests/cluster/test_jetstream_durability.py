@@ -196,7 +196,8 @@ def test_events_are_selected_and_followed_in_jetstream(rig):
     sent = signals.messages("house", 560)
     rig.publish(LOG, sent[:400], signals.messages("other", 400))
     taken([worker], 800)
-    rig.publish("bdstream.events.0", b"not an event")
+    alike = {"stream": "house", "id": [], "revision": 0, "status": "confirmed", "time": None}
+    rig.publish("bdstream.events.0", b"not an event", alike)
     words = ["events", "--json", "--follow", "--stream", "house", "--since", signals.START + 200]
     with subprocess.Popen(rig.command(*words), stdout=subprocess.PIPE) as follower:
         try:

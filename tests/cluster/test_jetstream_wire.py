@@ -61,6 +61,13 @@ def test_a_jetstream_entry_without_readings(data, headers, expected):
     assert rejected(counters) == expected
 
 
+def test_a_fault_in_the_decoder_costs_only_its_jetstream_entry(monkeypatch):
+    monkeypatch.setattr("bdstream.feeds.decoding.Decoder.decode", lambda *_: 1 / 0)
+    counters = Counters()
+    assert unpack(b"{}", {}, counters) == []
+    assert rejected(counters) == {"malformed": 1}
+
+
 def test_a_newer_gateways_entry_stays_in_jetstream():
     with pytest.raises(InputError, match="upgrade bdstream"):
         unpack(b"", {"Bdstream-Format": "readings-2"}, Counters())

@@ -2,11 +2,11 @@
 
 import base64
 import hashlib
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import SplitResult
 
 import msgspec
 
-from bdstream.daemon.access import Broker, Secret, client_tls
+from bdstream.daemon.access import Broker, Secret, client_tls, split_url
 from bdstream.errors import InputError
 
 
@@ -33,13 +33,7 @@ class HttpOutput(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
     def place(self) -> SplitResult:
         url = self.url if isinstance(self.url, str) else self.url.read()
-        try:
-            parts = urlsplit(url)
-            host = (parts.hostname or "").encode("idna")
-            usable = parts.scheme in ("http", "https") and host and parts.port != 0
-        except ValueError:
-            usable = False
-        if not usable or not url.isprintable() or " " in parts.netloc:
+        if (parts := split_url(url, ("http", "https"))) is None:
             raise InputError("url must be http://HOST:PORT/PATH, or https:// for TLS")
         if "@" in parts.netloc:
             raise InputError("url must hold no credentials: set username and password")
