@@ -81,7 +81,8 @@ def test_the_original_household_file_agrees_with_the_prepared_one(read, recordin
         (gzip.compress(b"a\n" + b"1\n" * 999)[:-9], "cannot be unpacked"),
         ("a\n1\n".encode("utf-16") + b"\x00\xd8a\x00", "not utf-16 text: give --encoding"),
     ],
-    ids=lambda value: repr(value[:20]),
+    # An archive's bytes hold the time, and pytest-xdist needs the same ids in every process.
+    ids=lambda value: repr(value[:20]) if isinstance(value, str) else "bytes",
 )
 def test_a_bad_file_is_named_with_the_cause(read, content, cause):
     with pytest.raises(InputError, match=f"recording: .*{cause}"):
