@@ -1,4 +1,4 @@
-"""Changes in plain words, the same in a terminal, on the page and in a notification."""
+"""Changes and counts in plain words, the same in a terminal, on the page and in a notification."""
 
 import math
 from collections.abc import Mapping
@@ -39,6 +39,17 @@ def clock_time(iso: str | None, zone: tzinfo = UTC, has_fractions: bool = False)
         return ""
     moment = datetime.fromisoformat(iso).astimezone(zone).replace(tzinfo=None)
     return moment.isoformat(" ", "milliseconds" if has_fractions else "seconds")
+
+
+def printable(text: str) -> str:
+    """Text with its line breaks and terminal codes spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _shift(name: str, shift: Fields) -> str:

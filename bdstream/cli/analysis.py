@@ -10,17 +10,16 @@ import numpy as np
 
 from bdstream.cli.overrides import stream_settings
 from bdstream.cli.reading import file_settings, how_read, open_recording, stream_name
-from bdstream.cli.terminal import printable
 from bdstream.daemon.config import load_config
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
-from bdstream.feeds.files.numbers import Floats
 from bdstream.feeds.files.recording import Block, name_of
 from bdstream.feeds.files.report import listed
 from bdstream.feeds.files.zones import zone_named
 from bdstream.feeds.kinds import counter_advice
-from bdstream.feeds.rows import Flags, aligned_blocks
+from bdstream.feeds.rows import Flags, Floats, aligned_blocks
 from bdstream.records import Change
+from bdstream.wording import printable
 
 _ROWS_AT_ONCE = 5000
 

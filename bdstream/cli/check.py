@@ -3,8 +3,9 @@
 from argparse import Namespace
 from importlib import import_module
 
-from bdstream.cli.terminal import printable, say
+from bdstream.cli.terminal import say
 from bdstream.daemon.config import check_config, load_config
+from bdstream.wording import printable
 
 
 def run(arguments: Namespace) -> None:

@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from bdstream.cli.terminal import printable
 from bdstream.daemon.curve import generate_keys
+from bdstream.wording import printable
 
 
 def run(arguments: Namespace) -> None:

@@ -14,8 +14,8 @@ from bdstream.cli.terminal import progress_bar, say
 from bdstream.errors import InputError
 from bdstream.feeds.files.numbers import Floats
 from bdstream.feeds.files.recording import Block, Recording
-from bdstream.feeds.files.report import plural
 from bdstream.feeds.stamps import DAY, EARLIEST
+from bdstream.wording import plural
 
 
 def run(arguments: Namespace) -> None:

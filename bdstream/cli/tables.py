@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING, Any
 
-from bdstream.cli.terminal import printable
-from bdstream.wording import Fields, channel_label, clock_time, number
+from bdstream.wording import Fields, channel_label, clock_time, number, plural, printable
 
 if TYPE_CHECKING:
     from bdstream.dependencies import Dependencies
@@ -68,8 +67,8 @@ class TablePrinter:
 
 
 def print_changes(changes: Sequence[Fields], samples: int, zone: tzinfo = UTC) -> None:
-    count = f"{len(changes):,} change{'s' * (len(changes) != 1)}" if changes else "No changes"
-    print(f"{count} in {samples:,} row{'s' * (samples != 1)}.")
+    count = plural(len(changes), "change") if changes else "No changes"
+    print(f"{count} in {plural(samples, 'row')}.")
     if not changes:
         return
     columns = ["time"] * (changes[0]["time"] is not None) + ["row", "90% range"]

@@ -8,14 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Timer
 
+from bdstream.wording import printable
+
 _PATIENCE = 0.5
-
-
-def printable(text: str) -> str:
-    """Text with its line breaks and terminal codes spelled out."""
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def say(message: str) -> None:

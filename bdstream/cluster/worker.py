@@ -14,7 +14,7 @@ from bdstream.cluster.lease import Fenced, Lease
 from bdstream.cluster.link import together
 from bdstream.cluster.partition import RENEW_SECONDS, Partition, Shared
 from bdstream.daemon.health import Health
-from bdstream.daemon.logs import printable
+from bdstream.daemon.logs import one_line
 from bdstream.daemon.loop import Announce
 from bdstream.daemon.metrics import family
 
@@ -142,5 +142,5 @@ class Worker:
             self._give_up(partition, fenced)
 
     def _give_up(self, partition: Partition, fenced: Fenced) -> None:
-        log.warning("partition %s has been taken by %s", partition.number, printable(str(fenced)))
+        log.warning("partition %s has been taken by %s", partition.number, one_line(str(fenced)))
         self._owned.pop(partition.number).close()

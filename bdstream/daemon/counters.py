@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from prometheus_client import Histogram, disable_created_metrics
 
 from bdstream.daemon.limits import Limits
-from bdstream.daemon.logs import limited, printable
+from bdstream.daemon.logs import limited, one_line
 from bdstream.feeds.readings import REASONS
 
 log = logging.getLogger(__name__)
@@ -84,6 +84,6 @@ class Counters:
             return
         if len(given) < _MOST_ADVICE:
             given.add(text)
-            log.warning("%s", printable(advice))
+            log.warning("%s", one_line(advice))
         else:
             limited(log, kind, "%s", advice)

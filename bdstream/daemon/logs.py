@@ -5,6 +5,8 @@ import threading
 import time
 from collections.abc import Hashable
 
+from bdstream.wording import printable
+
 QUIET_SECONDS = 30.0
 _LONGEST_LINE = 600
 _MOST_KEYS = 1000
@@ -32,11 +34,10 @@ def limited(
             _recent.clear()
         _recent[logger, key] = (now + QUIET_SECONDS, 0)
     more = f" (and {skipped:,} more like it)" if skipped else ""
-    line = printable(message % args if args else message)
+    line = one_line(message % args if args else message)
     logger.log(level, "%s%s", line, more, exc_info=trace)
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """The text as one short line that cannot steer a terminal or forge another line."""
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:_LONGEST_LINE])
-    return shown + ("..." if len(text) > _LONGEST_LINE else "")
+    return printable(text[:_LONGEST_LINE]) + "..." * (len(text) > _LONGEST_LINE)

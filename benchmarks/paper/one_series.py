@@ -10,6 +10,7 @@ from benchmarks import signals
 from benchmarks.paper import figures, rivals
 from benchmarks.paper.study import TOLERANCES, detect
 from benchmarks.scoring import Tally, pairs, places
+from benchmarks.streams import NOISE_NAMES
 
 SNRS = (-5, -2.5, 0, 2.5, 5, 10)
 TABLED_SNRS = (0, 5)
@@ -21,7 +22,6 @@ METHODS = {
     "gauss": (*SAMPLERS, "fused lasso", "Bernoulli-Gaussian"),
     "t3": ("pseudo", "fast", "fused lasso", "fused lasso, rescaled", "Bernoulli-Gaussian"),
 }
-NOISE_NAMES = {"gauss": "Gaussian", "t3": "Student"}
 
 
 def single_change(study):

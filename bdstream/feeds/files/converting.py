@@ -9,10 +9,11 @@ import numpy as np
 from bdstream.errors import InputError
 from bdstream.feeds.files.cells import Cells, Table, check_width, clean_name, folded, spread_out
 from bdstream.feeds.files.numbers import ABSENT, Floats, Marks, NumberReader, mark_shown
-from bdstream.feeds.files.report import Report, plural, quoted
+from bdstream.feeds.files.report import Report, quoted
 from bdstream.feeds.files.roles import Roles, influx_names, is_generic, may_be_names, pick
 from bdstream.feeds.files.timecolumn import time_cells
 from bdstream.feeds.files.times import TimeReader
+from bdstream.wording import plural
 
 # A series is its cells in the name columns, each with its column's name.
 Series = tuple[tuple[str, str], ...]

@@ -8,9 +8,10 @@ from itertools import chain, repeat
 from bdstream.errors import InputError
 from bdstream.feeds.files.cells import Cells, Table, clean_name, kind_of
 from bdstream.feeds.files.layout import SEPARATORS, Layout, find_layout, is_decoration, split_line
-from bdstream.feeds.files.report import Report, plural, quoted
+from bdstream.feeds.files.report import Report, quoted
 from bdstream.feeds.files.settings import FileSettings
 from bdstream.feeds.files.source import Lines, Source
+from bdstream.wording import plural
 
 _LONGEST_CELL_IN_LINES = 20
 _CLOCK_HEADING = re.compile(r"(?i)\d\d?:\d\d(:00)?( ?[ap]m)?( ?- ?\d\d?:\d\d)?")

@@ -14,11 +14,12 @@ from bdstream.feeds.files.converting import Converter
 from bdstream.feeds.files.delimited import open_table
 from bdstream.feeds.files.numbers import ABSENT, Floats
 from bdstream.feeds.files.ordering import Sorter, joined, pivot, without_repeats
-from bdstream.feeds.files.report import Report, listed, plural, quoted
+from bdstream.feeds.files.report import Report, listed, quoted
 from bdstream.feeds.files.roles import Roles, find_roles, pick
 from bdstream.feeds.files.settings import FileSettings
 from bdstream.feeds.files.source import Progress, Source
 from bdstream.feeds.files.structured import format_of, open_json, open_line_protocol
+from bdstream.wording import plural
 
 _END_OF_JANUARY_1970 = 31 * 86_400
 _YEAR_1990 = 631_152_000

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from bdstream.wording import plural
+
 
 class Report:
     """Collects each guess and each loss while a file is read."""
@@ -28,10 +30,6 @@ class Report:
             for example in [self._examples[noun, fate]]
         ]
         return "; ".join([*self._facts, *tallies])
-
-
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def quoted(text: str) -> str:

@@ -9,10 +9,11 @@ from typing import Any
 from bdstream.errors import InputError
 from bdstream.feeds.files.cells import Cells, Table, check_width, clean_name
 from bdstream.feeds.files.layout import is_decoration
-from bdstream.feeds.files.report import Report, plural
+from bdstream.feeds.files.report import Report
 from bdstream.feeds.files.settings import FileFormat, FileSettings
 from bdstream.feeds.files.source import LONGEST_LINE, Source
 from bdstream.feeds.wire.line import parse_line
+from bdstream.wording import plural
 
 Record = dict[str, str]
 # A line's number and its record, which is None if it is damaged.
