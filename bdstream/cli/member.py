@@ -9,9 +9,9 @@ import msgspec
 
 from bdstream.cli.terminal import start_logging
 from bdstream.daemon.config import Config, check_config, load_config
-from bdstream.daemon.tables import convert
 from bdstream.daemon.transports import Http
 from bdstream.errors import InputError
+from bdstream.toml_tables import convert
 
 log = logging.getLogger(__name__)
 

@@ -14,11 +14,11 @@ from bdstream.cluster.settings import Cluster
 from bdstream.daemon.access import Broker
 from bdstream.daemon.delivery.settings import GrafanaOutput, MqttOutput, WebhookOutput, by_name
 from bdstream.daemon.limits import Limits
-from bdstream.daemon.tables import check_keys, convert, keys_of, section, within
 from bdstream.daemon.transports import Http, MqttInput, ZeroMQ, ZeroMQInput, ZeroMQOutput
 from bdstream.errors import InputError
 from bdstream.feeds.settings import Feed, StreamSettings, resolve, seconds
 from bdstream.options import Options, check_choice
+from bdstream.toml_tables import check_keys, convert, keys_of, section, within
 
 DEFAULT_INPUT = "tcp://127.0.0.1:29465"
 DEFAULT_OUTPUT = "tcp://127.0.0.1:29466"

@@ -8,12 +8,15 @@ import msgspec
 
 from bdstream.errors import InputError
 from bdstream.options import Options
+from bdstream.toml_tables import check_keys, convert, keys_of, within
 
 Format = Literal["json", "line", "senml", "nested", "value"]
 Kind = Literal["gauge", "counter", "signed_total", "on_off"]
 
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(ms|s|min|m|h|d|w)?\s*")
+_DURATIONS = ("period", "lateness", "stale_after")
+_CHANNEL_OPTIONS = {"watch": "level", "min_shift": 0.0}
 PLACEHOLDER = re.compile(r"\{(\d+|field)\}")
 
 
@@ -106,36 +109,24 @@ _GAUGE = ChannelSettings()
 
 def resolve(detector: dict[str, Any], stream: dict[str, Any]) -> StreamSettings:
     """The settings of a `[streams.NAME]` table, laid over the `[detector]` table."""
-    own = dict(stream)
-    options = detector | {key: own.pop(key) for key in Options.__struct_fields__ if key in own}
-    channels = _convert(own.pop("channels", {}), dict[str, dict[str, Any]], "channels")
-    for key, default in ("watch", "level"), ("min_shift", 0.0):
+    check_keys(stream, (*_DURATIONS, "channels", *keys_of(Options)))
+    options = detector | {key: stream[key] for key in keys_of(Options) if key in stream}
+    channels, kinds = {}, {}
+    for name, table in convert(stream.get("channels", {}), dict, "channels").items():
+        with within(f"channel {name!r}"):
+            channels[name] = convert(table, dict, "")
+            check_keys(table, (*keys_of(ChannelSettings), *_CHANNEL_OPTIONS))
+            own = {key: value for key, value in table.items() if key not in _CHANNEL_OPTIONS}
+            kinds[name] = convert(own, ChannelSettings, "")
+            # Checked here too, so that a mistake is named with its channel.
+            convert({key: table[key] for key in table.keys() - own.keys()}, Options, "")
+    for key, default in _CHANNEL_OPTIONS.items():
         named = {name: table[key] for name, table in channels.items() if key in table}
         if named:
             shared = options.get(key, default)
             options[key] = (shared if isinstance(shared, dict) else {"*": shared}) | named
     durations = {}
-    for key, duration in own.items():
-        if key not in ("period", "lateness", "stale_after"):
-            raise InputError(f"unknown key {key!r}")
-        try:
-            durations[key] = seconds(_convert(duration, str | float, ""))
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
-    kinds = {
-        name: _convert(
-            {key: value for key, value in table.items() if key not in ("watch", "min_shift")},
-            ChannelSettings,
-            f"channel {name!r}",
-        )
-        for name, table in channels.items()
-    }
-    return StreamSettings(options=_convert(options, Options, ""), channels=kinds, **durations)
-
-
-def _convert(value: Any, kind: Any, place: str) -> Any:
-    try:
-        return msgspec.convert(value, kind)
-    except msgspec.ValidationError as error:
-        cause = str(error).replace("Object contains unknown field", "unknown key")
-        raise InputError(f"{place}: {cause}" if place else cause) from None
+    for key in filter(stream.__contains__, _DURATIONS):
+        with within(key):
+            durations[key] = seconds(msgspec.convert(stream[key], str | float))
+    return StreamSettings(options=convert(options, Options, ""), channels=kinds, **durations)

@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import msgspec
 
@@ -27,6 +27,7 @@ def convert(table: Any, kind: type[Settings], place: str) -> Settings:
     with within(place):
         if isinstance(table, dict) and issubclass(kind, msgspec.Struct):
             check_keys(table.keys() - {kind.__struct_config__.tag_field}, keys_of(kind))
+            _check_choices(table, kind)
         return msgspec.convert(table, kind)
 
 
@@ -40,6 +41,14 @@ def check_keys(given: Iterable[str], known: Iterable[str]) -> None:
         close = difflib.get_close_matches(key, known, 1)
         hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
         raise InputError(f"unknown key {key!r} ({hint})")
+
+
+def _check_choices(table: dict[str, Any], kind: type[msgspec.Struct]) -> None:
+    for field in msgspec.structs.fields(kind):
+        key, choices = field.encode_name, get_args(field.type)
+        if get_origin(field.type) is Literal and key in table and table[key] not in choices:
+            listed = ", ".join(map(str, choices))
+            raise InputError(f"{key} must be one of {listed}, not {table[key]!r}")
 
 
 def section(parent: str, name: str) -> str:
@@ -56,9 +65,13 @@ def within(place: str) -> Iterator[None]:
         cause, _, path = str(error).rpartition(" - at `$")
         key = path.strip("`.") if cause else ""
         place = ".".join(filter(None, (place, key)))
-        raise InputError(f"{place}: {_plain(cause or str(error), key)}") from None
+        raise _at(place, _plain(cause or str(error), key)) from None
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise _at(place, str(error)) from None
+
+
+def _at(place: str, cause: str) -> InputError:
+    return InputError(f"{place}: {cause}" if place else cause)
 
 
 def _plain(cause: str, key: str) -> str:
