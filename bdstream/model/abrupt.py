@@ -39,7 +39,7 @@ def local_log_p(
     """The log p-value for a change at p, from p's segment alone, or `log_p` if that is less."""
     start, stop, count, kind = track[p].start, track[p].stop, state.count, state.kind
     best, unrest, lasting = TRIALS - log_p, -1.0, False
-    for level in range(narrowest(kind), WIDTHS):
+    for level in levels_tested(kind, noise):
         width = 1 << level
         if width > min(p - start, stop - p):
             break
@@ -77,6 +77,12 @@ def local_log_p(
         if _rank_log_p(track, p, span, sign, kind, scratch) < (STRICT if doubtful else PERSISTENT):
             best = surprise
     return TRIALS - best
+
+
+@inner
+def levels_tested(kind: int, noise: Record) -> range:
+    """Where the segment-wide test is trusted, the wide contrasts add nothing to it."""
+    return range(narrowest(kind), WIDTHS - 3 if noise.trust > 0.7 else WIDTHS)
 
 
 @inner

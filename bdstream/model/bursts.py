@@ -21,20 +21,34 @@ def unrest_at(
     drift, stop = noise.drift, min(track[p].stop, p + 1 + NEAR)
     left = _move_variance(track, max(1, p - NEAR), p, kind, drift, moves)
     right = _move_variance(track, p + 1, stop, kind, drift, moves)
-    before = _move_variance(track, max(1, p - FAR), p, kind, drift, moves)
-    burst = lasting = _burst(before, left, right, noise)
+    before = _loud_variance(track, max(1, p - FAR), p, kind, noise, moves)
+    burst = lasting = _burst(before, left, right)
     if p + FAR < count:
-        after = _move_variance(track, p + 1, p + 1 + FAR, kind, drift, moves)
-        burst = max(burst, _burst(after, right, left, noise))
+        after = _loud_variance(track, p + 1, p + 1 + FAR, kind, noise, moves)
+        burst = max(burst, _burst(after, right, left))
     # A few moves overstate their variance as often as not, so theirs is discounted by a third.
     return max((left + right) / 3, 1.2 * burst), 2 * lasting > burst
 
 
 @inner
-def _burst(far: float, near: float, across: float, noise: Record) -> float:
-    """The variance `far` of one side's moves, if it is unusual and lasts up to p; else 0."""
-    lasts = 6 * near > far and 18 * across > far
-    return far if lasts and far > 3 * noise.variance[0] else 0.0
+def _burst(far: float, near: float, across: float) -> float:
+    """The variance `far` of one side's moves, if it lasts up to p and beyond; else 0."""
+    return far if 6 * near > far and 18 * across > far else 0.0
+
+
+@inner
+def _loud_variance(
+    track: Track, first: int, stop: int, kind: int, noise: Record, moves: Floats
+) -> float:
+    """The variance of these moves if it is three times the usual, and else 0."""
+    least, loud = 3 * noise.variance[0], 0
+    # Counting spares most calls their median.
+    for p in range(first, stop):
+        loud += (1.48 * (track[p].value - track[p - 1].value - noise.drift)) ** 2 > least
+    if 2 * loud < stop - first and kind != SLOPE:
+        return 0.0
+    variance = _move_variance(track, first, stop, kind, noise.drift, moves)
+    return variance if variance > least else 0.0
 
 
 @inner

@@ -2,9 +2,8 @@
 
 import math
 
-from bdstream.model.abrupt import departure, narrowest
+from bdstream.model.abrupt import departure, levels_tested
 from bdstream.model.jit import inner
-from bdstream.model.survey import WIDTHS
 from bdstream.model.track import Record, Track
 
 # The squared z-score past which a contrast's peak is a hint.
@@ -14,7 +13,7 @@ HINT = 18.0
 @inner
 def mark_hints(track: Track, count: int, first: int, stop: int, kind: int, noise: Record) -> None:
     """Flag where a large contrast peaks, for contrasts that end from `first` to `stop`."""
-    for level in range(narrowest(kind), WIDTHS):
+    for level in levels_tested(kind, noise):
         width, least = 1 << level, math.sqrt(HINT * noise.variance[level])
         low, high = max(width, first - width), min(stop, count) - width
         # A contrast cannot change much within a quarter of its width, so quiet blocks are skipped.

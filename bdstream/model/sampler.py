@@ -38,6 +38,9 @@ def sweep(chain: Chain) -> None:
                     row = column_of(track, p) if changes and reading.pending else -1
                 else:
                     row = _promising_row(chain, channel, p, stop)
+                    # Where every column gets its turn, that turn also tries this channel.
+                    if row >= 0 and settings.learning and probe_column(chain, row):
+                        row = -1
                 if row >= 0:
                     redraw(chain, row)
                     settings.born |= stage == BIRTHS and reading.stop != stop

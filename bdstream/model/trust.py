@@ -8,15 +8,15 @@ from bdstream.model.survey import WIDTHS, Surveys
 from bdstream.model.track import Record
 
 # In log odds: the evidence of wander that decides, and the most that one survey can say against it.
-DECISIVE, STEADIEST = 2.5, -4.0
+DECISIVE, STEADIEST = 2.5, -8.0
 
 
 @inner
 def level_trust(surveys: Surveys, doubt: float, charge: float, least_margin: float) -> float:
     """0 if the level wanders, and up to 1 if the noise is white.
 
-    `doubt` is added to the log odds of wander, and `charge` for each small step that a steady
-    level would need.
+    `doubt` is added to the log odds of wander, and `charge` for each small step after a
+    survey's first that a steady level would need.
     """
     if _is_stepping_slowly(surveys):
         return 0.0
@@ -26,16 +26,17 @@ def level_trust(surveys: Surveys, doubt: float, charge: float, least_margin: flo
         correlation += survey.correlation * survey.readings
         pairs, onward = pairs + survey.pairs, onward + survey.onward
         stairs, leaning = stairs + survey.stairs, leaning + survey.leaning
-        gliding += max(min(survey.gliding + charge * survey.small_stairs, survey.moving), STEADIEST)
+        charged = survey.gliding + charge * max(0.0, survey.small_stairs - 1)
+        gliding += max(min(charged, survey.moving), STEADIEST)
         # Chance fits a step or two in any survey, and their charges must not add up to a verdict.
-        gliding -= 1.3 * charge if index else 0.0
+        gliding -= 0.7 * charge if index else 0.0
         # The nearest surveys alone can show a new wander, which the whole history would hide.
         # That makes many tests, so they must pass by a wider margin.
         margin = least_margin if index == len(surveys) - 1 else 2.0
         odds = doubt + gliding + 0.3 * leaning + 0.07 * max(0.0, correlation - 0.04 * readings)
         if (
             correlation > 0.1 * readings + (1 + margin) * math.sqrt(readings)
-            or leaning > (1.5 + margin) * math.sqrt(stairs)
+            or leaning > (2 + margin) * math.sqrt(stairs)
             or onward > 0.36 * pairs + (1 + margin) * math.sqrt(0.18 * pairs) + 2
             or odds > DECISIVE * margin**3
         ):

@@ -12,7 +12,7 @@ from bdstream.model.prior import LEARNED_SETS, Prior, is_listed
 # channel that seldom changes keeps its history beside a busy one.
 HALF_LIFE = 100
 # The prior's weight for a set that makes up all of its channels' changes, per window.
-HABIT = 5.0
+HABIT = 3.0
 KEPT_SETS = 128
 
 

@@ -9,8 +9,8 @@ from bdstream.model.evidence import TOLERANCE
 from bdstream.records import Change, Event, Shift, Status
 from bdstream.stream.advance import CONFIRM, JOIN, NOTICE
 
-# The rows after a change within which a channel joins it promptly.
-PROMPT = 200
+# The rows within which news of a change is prompt, and the chance that confirms one after that.
+PROMPT, LATE_CONFIRM = 64, 0.999
 
 
 @dataclass(eq=False)
@@ -92,9 +92,11 @@ class Reconciler:
         """Act on a change that is not yet confirmed, and take its entry from `waiting`."""
         host = self._host(group, namer)
         told = host.event.channels if host else ()
-        # A channel gets many looks at an old change, so a late join needs more.
-        least = JOIN if self._now[0] - group[0].row <= PROMPT else CONFIRM
-        sure = [f for f in group if f.probability >= CONFIRM and f.certainty >= least]
+        # An old place has had many looks, so late news of it needs more.
+        age = self._now[0] - group[0].row
+        needed = CONFIRM if host or age <= PROMPT else LATE_CONFIRM
+        least = JOIN if age <= 3 * PROMPT else CONFIRM
+        sure = [f for f in group if f.probability >= needed and f.certainty >= least]
         sure = namer.lawful(sure, told)
         sure = [finding for finding in sure if namer.is_large_enough(finding)]
         likely = sure or [finding for finding in group if namer.is_large_enough(finding)]

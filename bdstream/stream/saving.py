@@ -174,4 +174,6 @@ def _columns(records: NDArray[Any], fields: Sequence[str] | None = None) -> Colu
 def _fill(records: NDArray[Any], columns: Columns) -> None:
     for field, data in columns.items():
         column = records[field]
+        if len(data) != column.nbytes:
+            raise InputError(f"the detector's saved state is damaged: {field} has the wrong size")
         column[...] = np.frombuffer(data, column.dtype.newbyteorder("<")).reshape(column.shape)
