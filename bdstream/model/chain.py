@@ -52,6 +52,8 @@ SETTINGS = record_type(
     ("learning", "?"),  # the prior counts the chain's own columns
     ("greedy", "?"),  # each draw takes its likeliest outcome, and is recorded
     ("rest", "i8"),  # a change beyond doubt is drawn only once in this many sweeps
+    ("row", "i8"),  # a stream's newest
+    ("stirred", "?"),  # a change that is not confirmed was drawn, made or dropped
     ("born", "?"),  # the last sweep made a new change
     ("moved", "?"),  # a confirmed change has a new place
     ("random", "i8", (2,)),
@@ -125,6 +127,6 @@ def append(track: Track, state: Record, value: float, row: int, time: float) -> 
     reading.value, reading.clean, reading.row, reading.time = value, value, row, time
     reading.lead, reading.owner, reading.stop = NO_CHANGE, 0, 0
     reading.hint = reading.held = reading.frozen = reading.jump = 0
-    reading.sure = reading.waited = reading.pending = 0
+    reading.rests = reading.sure = reading.waited = reading.pending = 0
     state.count += 1
     return True

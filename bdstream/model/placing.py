@@ -54,6 +54,7 @@ def put(chain: Chain, places: Places, chosen: int, shared: bool, probability: fl
         reading.lead, reading.owner = reading.row - row, state.owner
         settings.moved |= state.owner > 0 and state.at != state.was
         reading.pending, reading.sure, reading.waited = False, sure, 0
+        reading.rests, settings.stirred = 0, settings.stirred or not state.owner
         if settings.greedy:
             reading.early, reading.late = earliest - reading.row, latest - reading.row
             if state.owner and latest - earliest > 2 * state.width + 1:

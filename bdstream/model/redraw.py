@@ -90,6 +90,7 @@ def _release(chain: Chain, row: int) -> tuple[bool, bool]:
             state.width, state.waited = track[p].late - track[p].early, max(track[p].waited, 1)
             join(track, p, state.kind, chain.scratch)
         kept |= state.owner != 0
+        chain.settings[0].stirred |= state.owner == 0
     return anchored, kept
 
 

@@ -33,6 +33,7 @@ def sweep(chain: Chain) -> None:
                 if stage == LIST:
                     reading.waited = min(reading.waited + 1, 255)
                     resting = reading.sure and reading.waited < settings.rest
+                    resting |= reading.rests > 0 and settings.row - reading.row < reading.rests
                     reading.pending = changes and not (reading.frozen or resting)
                 elif stage == REDRAW:
                     row = column_of(track, p) if changes and reading.pending else -1

@@ -53,6 +53,7 @@ READING = record_type(
     ("share", "f4"),  # that this channel takes part, if so
     ("early", "i4"),  # the interval for its place, in rows from this one
     ("late", "i4"),
+    ("rests", "i4"),  # in a stream: the age, in rows, up to which it is not drawn again
     ("hint", "u1"),  # a bit for each width at which the contrast peaks here
     ("held", "u1"),  # a copy of the last value, not a fresh reading
     ("frozen", "u1"),  # the change here is no longer sampled

@@ -86,7 +86,8 @@ def _wake(window: Window, everyone: bool) -> None:
     chain, clock = window.chain, window.clock[0]
     settings = chain.settings[0]
     _choose_channels(window, everyone)
-    settings.greedy, settings.moved = True, False
+    settings.greedy, settings.moved, settings.stirred = True, False, False
+    settings.row = NEVER if everyone else clock.rows - 1
     for _ in range(MOST_SWEEPS):
         for channel in range(len(chain.channels)):
             if chain.channels[channel].active:
@@ -113,12 +114,12 @@ def _wake(window: Window, everyone: bool) -> None:
         chain.channels[channel].active &= (
             chain.channels[channel].ranked == chain.channels[channel].count
         )
-    clock.news |= settings.moved or clock.expecting
+    clock.news |= settings.moved or (settings.stirred and clock.expecting)
     for channel in range(len(chain.channels)):
         if chain.channels[channel].active:
             if not everyone:
                 _await_stragglers(chain, channel, clock.rows)
-            clock.news |= _strongest_open(chain, channel) >= NOTICE
+            clock.news |= settings.stirred and _strongest_open(chain, channel) >= NOTICE
             _schedule(window, channel)
 
 
@@ -201,7 +202,10 @@ def _schedule(window: Window, channel: int) -> None:
                     age = 20 if age == 8 else 2 * age
                 watch.review = min(watch.review, column + age)
                 watch.due = min(watch.due, watch.review)
+                reading.rests = column + age - reading.row if age > 8 else 0
             else:
                 sure = reading.probability * reading.share >= CONFIRM
-                watch.due = min(watch.due, row + 1 + (row - column) // (4 if sure else 12))
+                if reading.row + reading.rests <= row:
+                    reading.rests = row + 1 + (row - column) // (4 if sure else 12) - reading.row
+                watch.due = min(watch.due, reading.row + reading.rests)
         p = reading.stop

@@ -122,7 +122,10 @@ class Reconciler:
     def _host(self, group: list[Finding], namer: Namer) -> Entry | None:
         """The confirmed change that these channels would join."""
         names = {namer.channels[finding.channel] for finding in group}
+        first, last = group[0].column - TOLERANCE, max(f.row for f in group) + 2 * TOLERANCE
         for entry in reversed(self.entries):
+            if not first <= entry.event.index <= last:
+                continue
             near = any(
                 abs(f.column - entry.event.index) <= TOLERANCE
                 or f.column <= entry.event.index <= f.row

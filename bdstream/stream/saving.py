@@ -24,7 +24,7 @@ FORMAT = 1
 Columns = dict[str, bytes]
 
 _READING = ("value", "clean", "time", "row", "held", "hint")
-_CHANGE = ("lead", "owner", "frozen", "jump", "probability", "share", "early", "late")
+_CHANGE = ("lead", "owner", "frozen", "jump", "probability", "share", "early", "late", "rests")
 _STATE = ("ranked", "first", "paired")
 
 

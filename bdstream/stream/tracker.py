@@ -18,7 +18,7 @@ from bdstream.stream import saving
 from bdstream.stream.advance import advance
 from bdstream.stream.learner import Learner
 from bdstream.stream.reconciler import Entry, Reconciler
-from bdstream.stream.window import NEVER, WARM_UP, levels, new_window
+from bdstream.stream.window import CLOCK, NEVER, WARM_UP, levels, new_window
 
 _NONE_HELD = np.zeros((0, 0), bool)
 
@@ -45,12 +45,13 @@ class Tracker:
         self.channels = tuple(channels)
         self._namer = Namer(channels, self.options)
         self._window = new_window(channels, self.options)
-        self._clock = self._window.clock[0]
+        # Fields of a plain structured view are read several times faster than a record's.
+        self._clock = self._window.clock.view(np.dtype((np.void, CLOCK)))[0]
         self._until = NEVER
 
     @property
     def samples(self) -> int:
-        return int(self._clock.rows)
+        return int(self._clock["rows"])
 
     @property
     def dependencies(self) -> Dependencies:
@@ -85,9 +86,9 @@ class Tracker:
         done = 0
         while done < len(rows):
             done = advance(self._window, rows, times, held, done, self._until)
-            if self._clock.news:
+            if self._clock["news"]:
                 events += self._reconcile()
-            if self._clock.news or self._clock.rows >= self._until:
+            if self._clock["news"] or self._clock["rows"] >= self._until:
                 self._settle(self.options.window // 4)
         return events
 
@@ -130,7 +131,7 @@ class Tracker:
         entries, age = self._reconciler.entries, self.options.window // 4
         unlearned = (e.event.index + age for e in entries if e.owner and not e.learned)
         self._until = max(min(unlearned, default=NEVER), self.samples + 1)
-        self._clock.expecting = any(not entry.owner for entry in entries)
+        self._clock["expecting"] = any(not entry.owner for entry in entries)
 
     def open_events(self) -> list[Event]:
         """The latest event of each change that is still in the window."""
