@@ -133,5 +133,5 @@ def _check_plot(image: Path) -> None:
     try:
         from bdstream.plot import check_target
     except ImportError:
-        raise InputError("--plot needs matplotlib: pip install 'bdstream[plot]'") from None
+        raise InputError("--plot needs matplotlib: pip install matplotlib") from None
     check_target(image)

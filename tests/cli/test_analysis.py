@@ -165,7 +165,7 @@ def test_a_plot_without_matplotlib_says_what_to_install(command, house_file, mon
     monkeypatch.delitem(sys.modules, "bdstream.plot", raising=False)
     result = command("detect", house_file, "--plot", house_file.with_suffix(".png"))
     assert result.status == 2
-    assert "bdstream[plot]" in result.err
+    assert "pip install matplotlib" in result.err
 
 
 @pytest.mark.parametrize(
