@@ -1,13 +1,16 @@
 """The same events however the rows arrive, and whatever interrupts them, in bounded memory."""
 
 import copy
+import gc
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import msgspec
 import numpy as np
 import pytest
 
+import bdstream
 from bdstream import InputError, StreamDetector
 from bdstream.options import Options
 from bdstream.stream.tracker import Tracker
@@ -127,6 +130,14 @@ def test_a_damaged_or_newer_snapshot_is_refused():
         Tracker.restore(msgspec.msgpack.encode({"format": 999}), Options())
 
 
+def held_by_the_detector():
+    """Traced bytes, without garbage and without what the process's other threads allocate."""
+    gc.collect()
+    package = Path(bdstream.__file__).parent
+    own = [tracemalloc.Filter(True, str(package / part)) for part in ("stream/*", "grouping.py")]
+    return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(own).traces)
+
+
 def test_memory_does_not_grow_with_rows_or_changes():
     data, detector = switched([[1, 0], [1, 1], [0, 1]] * 20), StreamDetector(["a", "b"])
     detector.update_many(data)
@@ -135,7 +146,7 @@ def test_memory_does_not_grow_with_rows_or_changes():
     try:
         for _ in range(12):
             assert len(detector.update_many(data)) >= 50
-            sizes.append((tracemalloc.get_traced_memory()[0], len(pickle.dumps(detector))))
+            sizes.append((held_by_the_detector(), len(pickle.dumps(detector))))
     finally:
         tracemalloc.stop()
     # Keeping each of the changes in between would take some 300 kB.
