@@ -19,6 +19,7 @@ from bdstream.model.track import (
     Track,
     contrast,
     elapsed,
+    median_of,
     rise,
 )
 
@@ -130,12 +131,8 @@ def _explained(
 
 @inner
 def _median_rise(track: Track, p: int, scratch: Floats) -> float:
-    for i in range(SHORTEST):
-        scratch[i] = track[p + i].value
-    after = median(scratch, SHORTEST)
-    for i in range(SHORTEST):
-        scratch[i] = track[p - 1 - i].value
-    return after - median(scratch, SHORTEST)
+    after = median_of(track, p, SHORTEST, scratch)
+    return after - median_of(track, p - SHORTEST, SHORTEST, scratch)
 
 
 @inner

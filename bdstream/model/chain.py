@@ -85,7 +85,7 @@ def new_chain(
     settings["random"] = first_state(options.seed)
     states = np.zeros(channels, CHANNEL)
     states["paired"], states["kind"] = np.nan, [KINDS[options.watch_of(name)] for name in names]
-    # Ranks of a ramp's values say nothing about its slope, so that always takes the local test.
+    # A slope is tested by least squares and not by ranks, so its noise must always be learned.
     states["auto"] = (states["kind"] == SLOPE) | (options.noise == "auto")
     room = 2 * max(readings + 1 + SAMPLE, 128)
     return Chain(

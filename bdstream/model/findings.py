@@ -10,7 +10,16 @@ from bdstream.model.evidence import column_of
 from bdstream.model.jit import inner, kernel
 from bdstream.model.robust import median
 from bdstream.model.survey import WIDTHS
-from bdstream.model.track import NO_CHANGE, SLOPE, SPREAD, Floats, Record, Track, record_type
+from bdstream.model.track import (
+    NO_CHANGE,
+    SLOPE,
+    SPREAD,
+    Floats,
+    Record,
+    Track,
+    median_of,
+    record_type,
+)
 
 # One channel's part in a change. `Finding` in bdstream.grouping reads the fields in this order.
 FINDING = record_type(
@@ -108,7 +117,5 @@ def summary(track: Track, start: int, stop: int, kind: int, scratch: Floats) -> 
         lower, upper = track[(start + stop - 1) // 2].order, track[(start + stop) // 2].order
         middle = (track[lower].value + track[upper].value) / 2
     else:
-        for i in range(count):
-            scratch[i] = track[start + i].value
-        middle = median(scratch, count)
+        middle = median_of(track, start, count, scratch)
     return middle * middle / MEDIAN_DISTANCE if kind == SPREAD else middle

@@ -48,7 +48,7 @@ def put(chain: Chain, places: Places, chosen: int, shared: bool, probability: fl
         reading = track[state.at]
         noise = noise_at(chain, channel, state.at)
         reading.jump = state.kind == SLOPE and noise.trust > 0 and is_jump(track, state.at, noise)
-        if reading.jump and shared and _is_needed(chain, channel):
+        if reading.jump and shared and is_needed(chain, channel):
             reading.jump = False
         split(track, state.at, state.kind, chain.scratch)
         reading.lead, reading.owner = reading.row - row, state.owner
@@ -71,7 +71,7 @@ def put(chain: Chain, places: Places, chosen: int, shared: bool, probability: fl
 
 
 @inner
-def _is_needed(chain: Chain, channel: int) -> bool:
+def is_needed(chain: Chain, channel: int) -> bool:
     """Whether the prior's rules forbid the column without this channel."""
     needed = is_listed(chain.prior)
     for node in chain.prior.nodes:

@@ -6,12 +6,11 @@ from bdstream.model.chain import REACH, Chain
 from bdstream.model.chance import uniform
 from bdstream.model.evidence import TOLERANCE, change_at, evidence, likeliest_site, member_evidence
 from bdstream.model.jit import inner
-from bdstream.model.placing import count_column, put, put_beside_anchor, restore
+from bdstream.model.placing import count_column, is_needed, put, put_beside_anchor, restore
 from bdstream.model.prior import (
     CERTAIN,
     FORCED,
     draw_members,
-    is_listed,
     likeliest_members,
     log_weight,
     tally,
@@ -54,7 +53,7 @@ def redraw(chain: Chain, row: int) -> None:
         size += nodes[channel].member
     if size == 0:
         return
-    loose = not anchored and size > 1 and not is_listed(chain.prior)
+    loose = not anchored and size > 1
     for channel in range(len(nodes)):
         state = chain.channels[channel]
         state.restless = loose and nodes[channel].member and _is_restless(chain, channel)
@@ -98,11 +97,8 @@ def _release(chain: Chain, row: int) -> tuple[bool, bool]:
 def _is_restless(chain: Chain, channel: int) -> bool:
     """Whether a member's own evidence is much stronger somewhere else."""
     track, state, nodes = chain.tracks[channel], chain.channels[channel], chain.prior.nodes
-    if state.owner or nodes[channel].evidence == -math.inf:
+    if state.owner or nodes[channel].evidence == -math.inf or is_needed(chain, channel):
         return False
-    for node in nodes:
-        if node.parent == channel and node.member:
-            return False
     reading = track[state.at]
     first, stop = max(reading.start + 1, state.at - REACH), min(reading.stop, state.at + REACH)
     peak = likeliest_site(chain, channel, first, stop)

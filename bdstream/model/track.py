@@ -108,7 +108,7 @@ def despike(
             above += track[q].value > value - lead + limit
             below += track[q].value < value - lead - limit
         if max(above, below) >= SHORTEST:
-            value = _middle(track, left, size, scratch) + lead
+            value = median_of(track, left, size, scratch) + lead
         origin = track[0].clean if p else value
         if limit > 1e-100 + 1e-6 * abs(origin):
             # A run of an error code such as 2**64 would leave no digits in the sums after it.
@@ -121,14 +121,15 @@ def despike(
 def _end_slope(track: Track, first: int, size: int, scratch: Floats) -> float:
     """The slope at a track's end, so that the end of a ramp is no spike. A step gives none."""
     inward = size if first == 0 else -size
-    middle = _middle(track, first + inward, size, scratch)
-    outer = middle - _middle(track, first, size, scratch)
-    deeper = _middle(track, first + 2 * inward, size, scratch) - middle
+    middle = median_of(track, first + inward, size, scratch)
+    outer = middle - median_of(track, first, size, scratch)
+    deeper = median_of(track, first + 2 * inward, size, scratch) - middle
     return (outer if abs(outer) < abs(deeper) else deeper) / inward
 
 
 @inner
-def _middle(track: Track, first: int, size: int, scratch: Floats) -> float:
+def median_of(track: Track, first: int, size: int, scratch: Floats) -> float:
+    """The median of `size` values from `first` on."""
     for q in range(size):
         scratch[q] = track[first + q].value
     return median(scratch, size)

@@ -157,10 +157,11 @@ def _await_stragglers(chain: Chain, channel: int, rows: int) -> None:
     Whoever acts on the confirmation then sees all of the change's channels.
     """
     track, count = chain.tracks[channel], chain.channels[channel].count
-    reading = track[track[count - 1].start]
+    newest = track[count - 1].start
+    reading = track[newest]
     if reading.lead == NO_CHANGE or reading.owner or rows - reading.row >= PATIENCE:
         return
-    column = reading.row - reading.lead
+    column = column_of(track, newest)
     for other in range(len(chain.channels)):
         theirs, state = chain.tracks[other], chain.channels[other]
         p = position(theirs, state.count, column)
