@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 import msgspec
 
-from bdstream.daemon.access import Secret, client_tls, is_loopback, split_url
+from bdstream.daemon.access import Secret, check_login, client_tls, is_loopback, split_url
 from bdstream.errors import InputError
 from bdstream.options import check_whole
 
@@ -37,10 +37,7 @@ class Cluster(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         check_whole("partitions", self.partitions, 1, 1024)
         check_whole("replicas", self.copies, 1, 5)
         check_whole("log_bytes", self.log_bytes, 2 << 20, 2**60)
-        if (self.username is None) != (self.password is None):
-            raise InputError("username and password go together")
-        if self.token is not None and self.username is not None:
-            raise InputError("give a token or a username, not both")
+        check_login(self.username, self.password, self.token)
         if not self.uses_tls and (self.ca or self.certificate or self.key):
             raise InputError("ca, certificate and key need servers that start with tls://")
 

@@ -94,6 +94,14 @@ def split_url(url: str, schemes: Container[str]) -> SplitResult | None:
     return parts if usable and url.isprintable() and " " not in parts.netloc else None
 
 
+def check_login(username: str | None, password: Secret | None, token: Secret | None) -> None:
+    """For a server that takes a token, or a username with its password."""
+    if (username is None) != (password is None):
+        raise InputError("username and password need each other")
+    if token is not None and username is not None:
+        raise InputError("set either token, or username and password")
+
+
 def client_tls(ca: str | None, certificate: str | None, key: str | None) -> ssl.SSLContext:
     """A context that verifies the server against `ca`, or else the system's authorities."""
     try:

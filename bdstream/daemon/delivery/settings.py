@@ -6,7 +6,7 @@ from urllib.parse import SplitResult
 
 import msgspec
 
-from bdstream.daemon.access import Broker, Secret, client_tls, split_url
+from bdstream.daemon.access import Broker, Secret, check_login, client_tls, split_url
 from bdstream.errors import InputError
 
 
@@ -26,10 +26,7 @@ class HttpOutput(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
         _check_name(self.name)
         if isinstance(self.url, str):
             self.place()
-        if (self.username is None) != (self.password is None):
-            raise InputError("username and password need each other")
-        if self.token is not None and self.username is not None:
-            raise InputError("set either token, or username and password")
+        check_login(self.username, self.password, self.token)
 
     def place(self) -> SplitResult:
         url = self.url if isinstance(self.url, str) else self.url.read()
