@@ -163,7 +163,7 @@ class Nats(Server):
 
     def __init__(self, folder, *arguments):
         port = free_port()
-        store = Path(folder) / f"jetstream-{port}"
+        self.store = store = Path(folder) / f"jetstream-{port}"
         command = [program("nats-server"), "-a", "127.0.0.1", "-p", port, "-js", "-sd", store]
         super().__init__(folder, "nats-server", [*command, *arguments], port)
         self.url = f"nats://127.0.0.1:{port}"

@@ -16,8 +16,8 @@ from bdstream.daemon.events import read_events
 from bdstream.daemon.store import Snapshot, Store
 from bdstream.errors import InputError
 from bdstream.records import Event, Shift
-from tests.daemon.save_state import FOLDER
 from tests.daemon.signals import as_last_revised, batches, messages, unbroken
+from tests.release.scenes import SAVED
 from tests.servers import Daemon, wait_until
 
 
@@ -26,7 +26,9 @@ def event(name, time, status="confirmed", revision=0):
     return "s", Event(5, time, ("a",), 1.0, 5, 5, shifts, name, revision, status, 9, time + 4)
 
 
-def unpack(folder, packed=FOLDER / "format-1.sqlite.gz"):
+def unpack(folder):
+    """A store with a snapshot of `house` at row 650, and a journal up to row 800."""
+    packed = SAVED / "format-1/journaled.sqlite.gz"
     folder.mkdir()
     (folder / FILE_NAME).write_bytes(gzip.decompress(packed.read_bytes()))
     return folder / FILE_NAME
@@ -44,9 +46,8 @@ def refusal(daemon):
     return ended.stderr
 
 
-@pytest.mark.parametrize("packed", sorted(FOLDER.glob("*.gz")), ids=lambda path: path.name)
-def test_a_saved_state_of_every_format_resumes_and_admits_one_daemon(tmp_path, packed):
-    unpack(tmp_path / "state", packed)
+def test_a_saved_state_resumes_and_admits_one_daemon(tmp_path):
+    unpack(tmp_path / "state")
     with Daemon(tmp_path) as daemon:
         assert "another daemon" in refusal(Daemon(tmp_path))
         daemon.send(batches(messages("house", 1000)))
