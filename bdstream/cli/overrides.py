@@ -23,12 +23,11 @@ def stream_settings(
         check_choice("--kind", kind, get_args(Kind))
         kinds[name] = replace(base.channel(name), kind=kind)
     return StreamSettings(
-        **asdict(base)
-        | {
-            "options": _options(arguments, base.options, channels),
-            "period": base.period if arguments.period is None else seconds(arguments.period),
-            "channels": base.channels | kinds,
-        }
+        options=_options(arguments, base.options, channels),
+        period=base.period if arguments.period is None else seconds(arguments.period),
+        lateness=base.lateness,
+        stale_after=base.stale_after,
+        channels=base.channels | kinds,
     )
 
 
