@@ -6,18 +6,18 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from bdstream import tables
-from bdstream.compiling import announce_compile
+from bdstream import arrays
+from bdstream.arrays import Floats
+from bdstream.changes.grouping import Finding, Namer, findings_of
 from bdstream.dependencies import Dependencies, count_dependencies
 from bdstream.errors import InputError
-from bdstream.grouping import Finding, Namer, findings_of
-from bdstream.model import whole
-from bdstream.model.chain import Chain, new_chain
-from bdstream.model.evidence import TOLERANCE
-from bdstream.model.survey import SURVEY
+from bdstream.model.noise.survey import SURVEY
+from bdstream.model.notice import announce_compile
+from bdstream.model.sampler import whole
+from bdstream.model.sampler.chain import Chain, new_chain
+from bdstream.model.sampler.sites import TOLERANCE
 from bdstream.options import ALPHA, Noise, Options, check_choice, check_whole, unknown_channel
 from bdstream.records import Change, Watch
-from bdstream.tables import Floats
 
 Sampler = Literal["fast", "pseudo", "blocked"]
 
@@ -85,12 +85,12 @@ def detect(
     options.check_covered(names)
 
     announce_compile()
-    chain = _filled_chain(names, values, tables.index_times(data), options)
+    chain = _filled_chain(names, values, arrays.index_times(data), options)
     if sampler == "fast":
         probabilities = _sample(chain, len(values), sweeps)
         findings = findings_of(chain)
     else:
-        from bdstream.literal import sample_literally
+        from bdstream.changes.literal import sample_literally
 
         findings, probabilities = sample_literally(chain, names, options, sampler, int(sweeps))
     changes = _changes(findings, Namer(names, options, TOLERANCE if sampler == "fast" else 0))
@@ -99,18 +99,18 @@ def detect(
 
 
 def _named_columns(data: Any, channels: Sequence[str] | None) -> tuple[tuple[str, ...], Floats]:
-    own = tables.column_names(data)
-    names = None if channels is None else tables.checked_names(channels)
+    own = arrays.column_names(data)
+    names = None if channels is None else arrays.checked_names(channels)
     if own is not None and hasattr(data, "columns"):
         # Names that the frame knows choose its columns; names that are all new rename them.
-        chosen = names if names and not set(names).isdisjoint(own) else tables.checked_names(own)
+        chosen = names if names and not set(names).isdisjoint(own) else arrays.checked_names(own)
         for name in chosen:
             if name not in own:
                 raise InputError(f"channels names {unknown_channel(name, own)}")
-        values = tables.as_table(tables.select(data, chosen), names)
+        values = arrays.as_table(arrays.select(data, chosen), names)
         return names or chosen, values
-    values = tables.as_table(data, names)
-    return names or tables.checked_names(own or map(str, range(values.shape[1]))), values
+    values = arrays.as_table(data, names)
+    return names or arrays.checked_names(own or map(str, range(values.shape[1]))), values
 
 
 def _filled_chain(

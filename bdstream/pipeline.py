@@ -172,14 +172,14 @@ class Pipeline:
 
     def _track(self, times: Floats, values: Floats, held: Flags | None) -> list[Event]:
         events = self.tracker.push(values, times, held)
-        if self.tracker.samples >= self._next_advice:
+        if self.tracker.rows >= self._next_advice:
             self._advise()
         return events
 
     def _advise(self) -> None:
         """It looks again now and then, for counters that join late or rise slowly."""
-        channels, samples = self.tracker.channels, self.tracker.samples
-        self._next_advice = samples + min(samples, _MOST_ROWS_BETWEEN_ADVICE)
+        channels, rows = self.tracker.channels, self.tracker.rows
+        self._next_advice = rows + min(rows, _MOST_ROWS_BETWEEN_ADVICE)
         is_gauge = [self._settings.channel(name).kind == "gauge" for name in channels]
         values = self.tracker.recent()[2][:, is_gauge]
         for advice in counter_advice(list(compress(channels, is_gauge)), values):

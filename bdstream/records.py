@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal
 
+import msgspec
+
 Watch = Literal["level", "spread", "slope"]
 Status = Literal["provisional", "retracted", "confirmed", "revised"]
 # The statuses of a change that is never taken back. Only these are stored, counted and delivered.
@@ -92,3 +94,7 @@ def json_fields(change: Change, stream: str | None = None) -> dict[str, Any]:
         fields["detected_index"] = change.detected_index
         fields["detected_time"] = iso_time(change.detected_time)
     return fields
+
+
+def event_json(stream: str, event: Event) -> bytes:
+    return msgspec.json.encode(json_fields(event, stream))

@@ -9,10 +9,12 @@ import numpy as np
 
 from fuzz.running import fuzz
 
-with atheris.instrument_imports(include=["bdstream.feeds"], enable_loader_override=False):
+with atheris.instrument_imports(
+    include=["bdstream.feeds", "bdstream.files"], enable_loader_override=False
+):
     from bdstream.errors import InputError
-    from bdstream.feeds.files.recording import read_recording
-    from bdstream.feeds.files.settings import FileSettings
+    from bdstream.files.recording import read_recording
+    from bdstream.files.settings import FileSettings
 
 # An input's first byte chooses among these.
 SETTINGS = [

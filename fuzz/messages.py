@@ -13,11 +13,12 @@ import numpy as np
 from fuzz.running import fuzz
 
 with atheris.instrument_imports(include=["bdstream.feeds"], enable_loader_override=False):
+    from bdstream.config.detection import resolve
     from bdstream.feeds.alignment import Aligner, Alignment
     from bdstream.feeds.decoding import Decoder
     from bdstream.feeds.readings import REASONS, Reading
     from bdstream.feeds.rows import as_arrays
-    from bdstream.feeds.settings import Feed, Route, resolve
+    from bdstream.feeds.settings import Feed, Route
 
 NOW = 1_767_225_600.0
 ROUTES = [

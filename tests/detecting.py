@@ -3,8 +3,8 @@
 import numpy as np
 
 from bdstream import StreamDetector, detect
-from bdstream.model.chain import append, new_chain
-from bdstream.model.segments import rank, sort
+from bdstream.model.evidence.segments import rank, sort
+from bdstream.model.sampler.chain import append, new_chain
 from bdstream.model.track import despike
 from bdstream.options import Options
 

@@ -6,10 +6,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from bdstream.config.detection import resolve
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.rows import aligned_blocks
-from bdstream.feeds.settings import resolve
 from bdstream.pipeline import Pipeline
 
 START = 1767225600.0

@@ -1,4 +1,4 @@
-"""The commands. Each is a module with a `run(arguments)`, imported only when it is called."""
+"""The command line: `main` parses the flags, runs a command, and reports its mistakes."""
 
 import io
 import os
@@ -9,8 +9,8 @@ from importlib import import_module
 
 from bdstream.cli.parser import build_parser
 from bdstream.cli.terminal import say
-from bdstream.daemon.process import ending_at_signals
 from bdstream.errors import InputError
+from bdstream.runtime.process import ending_at_signals
 
 SERVICES = ("run", "gateway", "worker")
 USERS_MISTAKE = 2
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 parser.print_help()
             else:
                 with ending_at_signals() if command in SERVICES else nullcontext():
-                    import_module(f"bdstream.cli.{command}").run(arguments)
+                    import_module(f"bdstream.cli.commands.{command}").run(arguments)
         finally:
             sys.stdout.flush()
     except InputError as error:

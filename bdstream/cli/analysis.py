@@ -8,16 +8,16 @@ from typing import Self
 
 import numpy as np
 
+from bdstream.cli.opening import file_settings, how_read, open_recording, stream_name
 from bdstream.cli.overrides import stream_settings
-from bdstream.cli.reading import file_settings, how_read, open_recording, stream_name
-from bdstream.daemon.config import load_config
+from bdstream.config.loading import load_config
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
-from bdstream.feeds.files.recording import Block, name_of
-from bdstream.feeds.files.report import listed
-from bdstream.feeds.files.zones import zone_named
 from bdstream.feeds.kinds import counter_advice
 from bdstream.feeds.rows import Flags, Floats, aligned_blocks
+from bdstream.files.recording import Block, name_of
+from bdstream.files.report import listed
+from bdstream.files.zones import zone_named
 from bdstream.records import Change
 from bdstream.wording import printable
 
@@ -97,7 +97,7 @@ class Analysis:
         self, times: Floats | None, values: Floats, changes: Sequence[Change], learned: Dependencies
     ) -> None:
         if self._image:
-            from bdstream.plot import Findings, save_plot
+            from bdstream.cli.plot import Findings, save_plot
 
             title = printable(Path(name_of(self._path)).name)
             found = Findings(title, self.channels, times, values, changes, learned, self.zone)
@@ -131,7 +131,7 @@ class KeptRows:
 
 def _check_plot(image: Path) -> None:
     try:
-        from bdstream.plot import check_target
+        from bdstream.cli.plot import check_target
     except ImportError:
         raise InputError("--plot needs matplotlib: pip install matplotlib") from None
     check_target(image)

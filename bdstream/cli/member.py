@@ -8,10 +8,10 @@ from importlib import import_module
 import msgspec
 
 from bdstream.cli.terminal import start_logging
-from bdstream.daemon.config import Config, check_config, load_config
-from bdstream.daemon.transports import Http
+from bdstream.config.converting import convert
+from bdstream.config.loading import Config, check_config, load_config
+from bdstream.config.sockets import Http
 from bdstream.errors import InputError
-from bdstream.toml_tables import convert
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Any, get_args
 from msgspec.structs import asdict, replace
 
 from bdstream.errors import InputError
-from bdstream.feeds.files.roles import pick
 from bdstream.feeds.settings import Kind, StreamSettings, seconds
+from bdstream.files.roles import pick
 from bdstream.options import Options, check_choice
 
 Pairs = list[tuple[str | None, str]]

@@ -11,8 +11,8 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from bdstream.cli.terminal import say
-from bdstream.daemon.curve import HANDSHAKE_FAILED, secure_client
 from bdstream.errors import InputError
+from bdstream.network.curve import HANDSHAKE_FAILED, secure_client
 
 PATIENCE = 10.0
 

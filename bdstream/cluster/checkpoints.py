@@ -10,13 +10,14 @@ import zlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import msgspec
 from msgspec.msgpack import encode
 
+from bdstream.cluster.following import fetch
 from bdstream.cluster.lease import FORMAT, Lease, replace
 from bdstream.cluster.link import Link, together
-from bdstream.cluster.reading import fetch
-from bdstream.daemon.store import Snapshot
 from bdstream.errors import InputError
+from bdstream.runtime.saved import Snapshot
 from bdstream.versions import Versioned, decode
 
 # What a head holds besides its state and its stream's name.
@@ -32,7 +33,7 @@ class Checkpoint(NamedTuple):
 class _Head(Versioned, frozen=True):
     stream: str
     position: int
-    last_sample: float
+    last_reading: float = msgspec.field(name="last_sample")
     checksum: int
     state: bytes  # Empty if it is in parts.
     edition: str
@@ -64,11 +65,11 @@ class Checkpoints:
                 part = await self._fetch(self._subject("part", key, head.edition, number))
                 state += part[1] if part else b""
             if zlib.crc32(state) == head.checksum:
-                return Checkpoint(head.position, Snapshot(head.stream, head.last_sample, state))
+                return Checkpoint(head.position, Snapshot(head.stream, head.last_reading, state))
         raise InputError(f"the checkpoint of {what} is damaged: its checksum is wrong")
 
     async def _save(self, checkpoint: Checkpoint) -> None:
-        link, (stream, last_sample, state) = self._link, checkpoint.snapshot
+        link, (stream, last_reading, state) = self._link, checkpoint.snapshot
         # A stream's name may hold anything, and a subject may not.
         key = hashlib.sha256(stream.encode()).hexdigest()[:32]
         subject, size = self._subject("stream", key), link.most_bytes
@@ -84,7 +85,7 @@ class Checkpoints:
                 FORMAT,
                 stream,
                 checkpoint.position,
-                last_sample,
+                last_reading,
                 zlib.crc32(state),
                 state if fits else b"",
                 edition,

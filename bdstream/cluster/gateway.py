@@ -13,16 +13,16 @@ from collections import defaultdict
 from concurrent.futures import Future
 from contextlib import closing
 
-from bdstream.cluster.layout import prepare
 from bdstream.cluster.link import Link, Unreachable, together
 from bdstream.cluster.member import Member
-from bdstream.cluster.wire import READINGS, pack
-from bdstream.daemon.config import Config
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.health import Health
-from bdstream.daemon.intake import Batches, Intake
+from bdstream.cluster.packing import READINGS, pack
+from bdstream.cluster.provisioning import prepare
+from bdstream.config.loading import Config
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
+from bdstream.inputs.intake import Batches, Intake
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.health import Health
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from collections import deque
 from concurrent.futures import Future
 from contextlib import aclosing
 
+from bdstream.cluster.following import Entry, extent, follow
 from bdstream.cluster.link import Link
-from bdstream.cluster.reading import Entry, extent, follow
 
 _MOST_BYTES = 1 << 19
 # About what the server stores with each entry.

@@ -9,8 +9,8 @@ import time
 import msgspec
 from msgspec.msgpack import encode
 
+from bdstream.cluster.following import fetch
 from bdstream.cluster.link import WRONG_SEQUENCE, Link
-from bdstream.cluster.reading import fetch
 from bdstream.versions import Versioned, decode
 
 FORMAT = 1

@@ -15,9 +15,9 @@ from collections.abc import Awaitable, Callable, Container, Coroutine, Iterable
 from concurrent import futures
 from typing import Any, TypeVar
 
-from bdstream.cluster.settings import Cluster
-from bdstream.daemon.logs import limited
+from bdstream.config.cluster import Cluster
 from bdstream.errors import InputError
+from bdstream.runtime.logs import limited
 
 try:
     from nats import errors

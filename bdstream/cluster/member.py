@@ -7,14 +7,14 @@ from contextlib import ExitStack, closing
 
 from bdstream import __version__
 from bdstream.cluster.link import Link
-from bdstream.daemon import web
-from bdstream.daemon.config import Config
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.health import Health
-from bdstream.daemon.metrics import Metrics
-from bdstream.daemon.process import stopping_at_signals, tuned_interpreter
-from bdstream.daemon.views import StreamView
-from bdstream.daemon.zeromq import Sockets
+from bdstream.config.loading import Config
+from bdstream.network.zeromq import Sockets
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.health import Health
+from bdstream.runtime.process import stopping_at_signals, tuned_interpreter
+from bdstream.runtime.views import StreamView
+from bdstream.web.metrics import Metrics
+from bdstream.web.server import WebServer, application
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +32,8 @@ class Member(ExitStack):
         self.link = enter(closing(Link(config.cluster, self.stop, self.health.beat)))
         self.metrics = Metrics(config.limits, counters, self.health, views)
         self.metrics.sources = [self.link]
-        app = web.application(config.http, self.health, self.metrics.scrape)
-        self._server = enter(closing(web.WebServer(config.http, app)))
+        app = application(config.http, self.health, self.metrics.scrape)
+        self._server = enter(closing(WebServer(config.http, app)))
         self.sockets = enter(closing(Sockets(counters)))
 
     def ready(self, role: str) -> None:

@@ -4,19 +4,19 @@ import itertools
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bdstream.cluster.events import Stored
-from bdstream.daemon.delivery.courier import Courier, Entry
-from bdstream.daemon.delivery.receivers import Deliveries, open_receiver
-from bdstream.daemon.delivery.settings import by_name, cursor_key
+from bdstream.cluster.event_subjects import WrittenEvent
+from bdstream.config.outputs import Output
+from bdstream.outputs.deliveries import Deliveries
+from bdstream.store.event_log import StoredEvent
 
 
 class _Waiting(NamedTuple):
     partition: int
     position: int
-    entry: Entry
+    entry: StoredEvent
 
 
 class _Outbox:
@@ -28,9 +28,9 @@ class _Outbox:
         self._numbers = itertools.count(1)
         self._cursor = 0
 
-    def add(self, partition: int, event: Stored) -> None:
+    def add(self, partition: int, event: WrittenEvent) -> None:
         with self._lock:
-            entry = Entry(next(self._numbers), time.time(), event.json)
+            entry = StoredEvent(next(self._numbers), time.time(), event.json)
             self._waiting.append(_Waiting(partition, event.position, entry))
 
     def drop(self, partition: int) -> None:
@@ -41,7 +41,7 @@ class _Outbox:
         with self._lock:
             return next((w.position - 1 for w in self._waiting if w.partition == partition), last)
 
-    def after(self, sequence: int, limit: int) -> list[Entry]:
+    def after(self, sequence: int, limit: int) -> list[StoredEvent]:
         with self._lock:
             later = (w.entry for w in self._waiting if w.entry.sequence > sequence)
             return list(itertools.islice(later, limit))
@@ -61,14 +61,11 @@ class _Outbox:
 
 
 class Outputs(Deliveries):
-    def __init__(self, outputs: list[object]) -> None:
+    def __init__(self, outputs: Sequence[Output]) -> None:
         self._outboxes: dict[str, _Outbox] = {}
-        self._couriers = []
-        for name, output in by_name(outputs).items():
-            outbox = self._outboxes[cursor_key(output)] = _Outbox()
-            self._couriers.append(Courier(name, open_receiver(output), outbox))
+        super().__init__(outputs, lambda key: self._outboxes.setdefault(key, _Outbox()))
 
-    def add(self, partition: int, event: Stored, delivered: Mapping[str, int]) -> None:
+    def add(self, partition: int, event: WrittenEvent, delivered: Mapping[str, int]) -> None:
         """Queue an event for those of the `delivered` outputs that have not come as far."""
         for key, position in delivered.items():
             if event.lasting and event.position > position and key in self._outboxes:

@@ -14,21 +14,21 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from bdstream.cluster.checkpoints import Checkpoint, Checkpoints
-from bdstream.cluster.events import EventWriter, Stored
+from bdstream.cluster.event_subjects import EventWriter, WrittenEvent
+from bdstream.cluster.following import Entry, Rewound
 from bdstream.cluster.inbox import Inbox
 from bdstream.cluster.lease import Lease
 from bdstream.cluster.link import FAULTS, Link
 from bdstream.cluster.outputs import Outputs
-from bdstream.cluster.reading import Entry, Rewound
+from bdstream.cluster.packing import PULSE, Unpacker
 from bdstream.cluster.shelf import Shelf
-from bdstream.cluster.wire import PULSE, Unpacker
-from bdstream.daemon.config import Config
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.store import SNAPSHOT_SECONDS
-from bdstream.daemon.streams import StreamTable
+from bdstream.config.loading import Config
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
 from bdstream.records import Event
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.saved import SNAPSHOT_SECONDS
+from bdstream.runtime.stream_table import StreamTable
 
 log = logging.getLogger(__name__)
 
@@ -73,16 +73,18 @@ class Partition:
         """Fence out any former owner, and bring back the streams."""
         checkpoints = self._link.run(self._claim())
         self._position, self._clock = self._lease.progress.position, self._lease.progress.clock
-        last_samples = {}
+        last_readings = {}
         for position, snapshot in checkpoints:
             self._shelf.put(snapshot)
             self._state_bytes += len(snapshot.state)
-            last_samples[snapshot.stream] = snapshot.last_sample
+            last_readings[snapshot.stream] = snapshot.last_reading
             if position > self._position:
                 self._ahead[snapshot.stream] = position
-        self._names = dict.fromkeys(last_samples)
+        self._names = dict.fromkeys(last_readings)
         awake_since = self._clock - self._shared.config.state.idle_seconds
-        self._streams.resume(last_samples, {n for n, t in last_samples.items() if t >= awake_since})
+        self._streams.resume(
+            last_readings, {n for n, t in last_readings.items() if t >= awake_since}
+        )
         self.inbox.open(self._position, max(self._ahead.values(), default=self._position))
 
     def close(self) -> None:
@@ -188,7 +190,7 @@ class Partition:
         self.checkpoint()
         self.inbox.open(0, 0, since=self._clock)
 
-    def _deliver(self, event: Stored) -> None:
+    def _deliver(self, event: WrittenEvent) -> None:
         self._shared.outputs.add(self.number, event, self._delivered)
 
     async def _claim(self) -> list[Checkpoint]:

@@ -4,19 +4,19 @@ import logging
 import threading
 from contextlib import closing
 
-from bdstream.cluster.layout import prepare
 from bdstream.cluster.link import Unreachable
 from bdstream.cluster.member import Member
 from bdstream.cluster.outputs import Outputs
+from bdstream.cluster.packing import Unpacker
 from bdstream.cluster.partition import Shared
+from bdstream.cluster.provisioning import prepare
 from bdstream.cluster.shelf import Shelf
-from bdstream.cluster.wire import Unpacker
 from bdstream.cluster.worker import Worker
 from bdstream.compiling import compile_kernels
-from bdstream.daemon.config import Config
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.streams import StreamTable
-from bdstream.daemon.zeromq import Publishers
+from bdstream.config.loading import Config
+from bdstream.outputs.zeromq import Publishers
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.stream_table import StreamTable
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ makes it last is the log, and each partition's checkpoints.
 import math
 from collections.abc import Collection, Iterable
 
-from bdstream.daemon.store import Saved, Snapshot
-from bdstream.daemon.streams import StreamTable
+from bdstream.runtime.saved import Snapshot, StoredStream
+from bdstream.runtime.stream_table import StreamTable
 
 
 class Shelf:
@@ -17,9 +17,11 @@ class Shelf:
         self._journals: dict[str, list[bytes]] = {}
         self._changed: set[str] = set()
 
-    def load(self, name: str) -> Saved | None:
+    def load(self, name: str) -> StoredStream | None:
         snapshot = self._snapshots.get(name)
-        return None if snapshot is None else Saved(snapshot.state, self._journals.get(name, ()))
+        return (
+            None if snapshot is None else StoredStream(snapshot.state, self._journals.get(name, ()))
+        )
 
     def put(self, snapshot: Snapshot) -> None:
         self._snapshots[snapshot.stream] = snapshot
@@ -27,14 +29,14 @@ class Shelf:
 
     def commit(self, streams: StreamTable, due: Iterable[str] = ()) -> None:
         """Take over all that is new, with snapshots of the `due` streams."""
-        checkpoint = streams.checkpoint(due, math.inf)
-        for snapshot in checkpoint.snapshots:
+        unsaved = streams.unsaved(due, math.inf)
+        for snapshot in unsaved.snapshots:
             self.put(snapshot)
             self._changed.add(snapshot.stream)
-        for name, entry in checkpoint.journal:
+        for name, entry in unsaved.journal:
             self._journals.setdefault(name, []).append(entry)
             self._changed.add(name)
-        streams.committed(checkpoint)
+        streams.committed(unsaved)
 
     def changed(self, streams: StreamTable, names: Collection[str]) -> list[Snapshot]:
         """Snapshots of those of these streams that have changed since they were last asked for."""

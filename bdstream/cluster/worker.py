@@ -13,10 +13,10 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from bdstream.cluster.lease import Fenced, Lease
 from bdstream.cluster.link import together
 from bdstream.cluster.partition import RENEW_SECONDS, Partition, Shared
-from bdstream.daemon.health import Health
-from bdstream.daemon.logs import one_line
-from bdstream.daemon.loop import Announce
-from bdstream.daemon.metrics import family
+from bdstream.runtime.counters import family
+from bdstream.runtime.health import Health
+from bdstream.runtime.logs import one_line
+from bdstream.runtime.stream_table import Announce
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""The long-running process: config, inputs, the loop, the store, metrics, HTTP and outputs."""
+"""One process that wires inputs, streams, the store, outputs and the web together."""

@@ -3,16 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.health import Health
-from bdstream.daemon.intake import Batches, Intake
-from bdstream.daemon.logs import limited
-from bdstream.daemon.store import StorageError, Store
-from bdstream.daemon.streams import StreamTable
 from bdstream.errors import InputError
+from bdstream.inputs.intake import Batches, Intake
 from bdstream.records import Event
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.health import Health
+from bdstream.runtime.logs import limited
+from bdstream.runtime.stream_table import Announce, StreamTable
+from bdstream.store.writer import StorageError, Store
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +24,6 @@ _RETRY_SECONDS = 0.5
 _STREAMS_AT_ONCE = 64
 # Snapshots get this much of each commit's time, so that many of them delay no event.
 _SNAPSHOT_SECONDS = 0.02
-
-Announce = Callable[[Sequence[tuple[str, Event]]], None]
 
 
 class Loop:
@@ -102,10 +100,10 @@ class Loop:
     ) -> None:
         # A snapshot is much larger than the journal that it replaces: not on a full disk.
         is_full = self._health.storage_problem is not None
-        checkpoint = self._streams.checkpoint(() if is_full else due, seconds)
+        unsaved = self._streams.unsaved(() if is_full else due, seconds)
         began = time.monotonic()
         try:
-            self._store.commit(self._events, *checkpoint, self._counters.rejected(), retired)
+            self._store.commit(self._events, *unsaved, self._counters.rejected(), retired)
         except StorageError as error:
             self._health.storage_problem = str(error)
             message = "cannot write the store (is the disk full?), so input waits: %s"
@@ -117,7 +115,7 @@ class Loop:
             self._health.storage_problem = None
             limited(log, "recovered", "the store can be written again", level=logging.INFO)
         events, self._events = self._events, []
-        self._streams.committed(checkpoint)
+        self._streams.committed(unsaved)
         self._streams.forget(retired)
         for name in retired:
             message = "stream %r is forgotten, having been silent for state.forget_after"

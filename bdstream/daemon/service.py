@@ -8,20 +8,23 @@ from typing import NamedTuple
 
 from bdstream import __version__
 from bdstream.compiling import compile_kernels
-from bdstream.daemon import api, web
-from bdstream.daemon.config import Config, check_config
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.delivery.receivers import Deliveries
-from bdstream.daemon.health import Health
-from bdstream.daemon.intake import Intake
+from bdstream.config.loading import Config, check_config
 from bdstream.daemon.loop import Loop
-from bdstream.daemon.metrics import Metrics
-from bdstream.daemon.page.routes import Page
-from bdstream.daemon.process import stopping_at_signals, tuned_interpreter
-from bdstream.daemon.store import StorageError, Store
-from bdstream.daemon.streams import StreamTable
-from bdstream.daemon.zeromq import Publishers, Sockets, ZeroMQSource
+from bdstream.inputs.intake import Intake
+from bdstream.inputs.zeromq import ZeroMQSource
+from bdstream.network.zeromq import Sockets
+from bdstream.outputs.deliveries import Deliveries
+from bdstream.outputs.zeromq import Publishers
 from bdstream.records import Event
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.health import Health
+from bdstream.runtime.process import stopping_at_signals, tuned_interpreter
+from bdstream.runtime.stream_table import StreamTable
+from bdstream.store.writer import StorageError, Store
+from bdstream.web import api
+from bdstream.web.metrics import Metrics
+from bdstream.web.page.routes import Page
+from bdstream.web.server import WebServer, application
 
 log = logging.getLogger(__name__)
 
@@ -50,10 +53,10 @@ def run(
         counters, health = Counters(store.rejected()), Health()
         streams = enter(closing(StreamTable(config, counters, store.load)))
         metrics = Metrics(config.limits, counters, health, streams.views)
-        app = web.application(config.http, health, metrics.scrape)
+        app = application(config.http, health, metrics.scrape)
         api.add_routes(app, store.log, config.zone)
         Page(config, streams, store.log, counters, health).add_routes(app)
-        server = enter(closing(web.WebServer(config.http, app)))
+        server = enter(closing(WebServer(config.http, app)))
         sockets = enter(closing(Sockets(counters)))
         publishers = Publishers(config.output, sockets)
         intake = enter(closing(Intake(config, sockets, counters)))
@@ -64,7 +67,7 @@ def run(
         health.not_ready = "preparing the detector"
         compile_kernels(log.info)
         health.not_ready = "restoring the streams"
-        streams.resume(store.last_samples(), set(store.journaled()))
+        streams.resume(store.last_readings(), set(store.journaled()))
 
         def announce(events: Sequence[tuple[str, Event]]) -> None:
             deliveries.wake()
@@ -86,7 +89,7 @@ def run(
 
 @contextmanager
 def _delivering(config: Config, store: Store) -> Iterator[Deliveries]:
-    with closing(Deliveries(config.output, store.log)) as deliveries:
+    with closing(Deliveries(config.output, lambda _: store.log)) as deliveries:
         yield deliveries
     # Without this last word on the cursors, the next start would only send some events again.
     with suppress(StorageError):

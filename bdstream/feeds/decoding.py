@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC
-from typing import Annotated, Any
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -141,7 +141,7 @@ class Decoder:
                 parent, _, name = topic.rpartition("/")
                 yield Point(parent or None, None, {name or "value": _text(payload).strip('" \r\n')})
 
-    def _measured(self, fields: dict[str, Any], topic: str) -> dict[str, Any]:
+    def _measured(self, fields: dict[str, object], topic: str) -> dict[str, object]:
         """A device's names and units are left out: only what was once a number can be missing."""
         if len(self._numeric) >= _REMEMBERED_NAMES:
             self._numeric.clear()

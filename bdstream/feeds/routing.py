@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from bdstream.feeds.settings import PLACEHOLDER, Route
 from bdstream.feeds.wire import Point
@@ -43,7 +42,7 @@ def went_offline(payload: bytes, match: Match) -> Iterator[Point]:
     """Missing values for a device's channels, if its availability topic says that it is gone."""
     route, wildcards = match
     if route.availability and payload.lower().replace(b" ", b"").strip() in _OFFLINE:
-        missing: dict[str, Any] = {_filled(name, wildcards): None for name in route.availability}
+        missing: dict[str, object] = {_filled(name, wildcards): None for name in route.availability}
         yield Point(_filled(route.stream or "", wildcards), None, missing)
 
 

@@ -2,21 +2,18 @@
 
 import math
 import re
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 
 from bdstream.errors import InputError
 from bdstream.options import Options
-from bdstream.toml_tables import check_keys, convert, keys_of, within
 
 Format = Literal["json", "line", "senml", "nested", "value"]
 Kind = Literal["gauge", "counter", "signed_total", "on_off"]
 
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _DURATION = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(ms|s|min|m|h|d|w)?\s*")
-_DURATIONS = ("period", "lateness", "stale_after")
-_CHANNEL_OPTIONS = {"watch": "level", "min_shift": 0.0}
 PLACEHOLDER = re.compile(r"\{(\d+|field)\}")
 
 
@@ -105,28 +102,3 @@ class StreamSettings(_Table, frozen=True, kw_only=True):
 
 
 _GAUGE = ChannelSettings()
-
-
-def resolve(detector: dict[str, Any], stream: dict[str, Any]) -> StreamSettings:
-    """The settings of a `[streams.NAME]` table, laid over the `[detector]` table."""
-    check_keys(stream, (*_DURATIONS, "channels", *keys_of(Options)))
-    options = detector | {key: stream[key] for key in keys_of(Options) if key in stream}
-    channels, kinds = {}, {}
-    for name, table in convert(stream.get("channels", {}), dict, "channels").items():
-        with within(f"channel {name!r}"):
-            channels[name] = convert(table, dict, "")
-            check_keys(table, (*keys_of(ChannelSettings), *_CHANNEL_OPTIONS))
-            own = {key: value for key, value in table.items() if key not in _CHANNEL_OPTIONS}
-            kinds[name] = convert(own, ChannelSettings, "")
-            # Checked here too, so that a mistake is named with its channel.
-            convert({key: table[key] for key in table.keys() - own.keys()}, Options, "")
-    for key, default in _CHANNEL_OPTIONS.items():
-        named = {name: table[key] for name, table in channels.items() if key in table}
-        if named:
-            shared = options.get(key, default)
-            options[key] = (shared if isinstance(shared, dict) else {"*": shared}) | named
-    durations = {}
-    for key in filter(stream.__contains__, _DURATIONS):
-        with within(key):
-            durations[key] = seconds(msgspec.convert(stream[key], str | float))
-    return StreamSettings(options=convert(options, Options, ""), channels=kinds, **durations)

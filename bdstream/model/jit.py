@@ -50,7 +50,7 @@ def allocating_kernel(function: Function) -> Function:
 def cache_folder(sources: Path) -> Path | None:
     """The folder for kernels defined in `sources`, or None if nowhere can be written."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted({*Path(__file__).parent.glob("*.py"), *sources.glob("*.py")}):
+    for path in sorted({*Path(__file__).parent.rglob("*.py"), *sources.rglob("*.py")}):
         digest.update(path.read_bytes())
     usual = platformdirs.user_cache_dir("bdstream")
     for root in (os.environ.get("NUMBA_CACHE_DIR") or usual, usual, str(sources / "__pycache__")):

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bdstream.model.chain import Chain, append
-from bdstream.model.evidence import TOLERANCE, column_of
 from bdstream.model.jit import inner, kernel
-from bdstream.model.noise import SPIKE
-from bdstream.model.prior import is_listed
-from bdstream.model.sampler import sweep
+from bdstream.model.noise.pooling import SPIKE
+from bdstream.model.sampler.chain import Chain, append
+from bdstream.model.sampler.prior import is_listed
+from bdstream.model.sampler.sites import TOLERANCE, column_of
+from bdstream.model.sampler.sweep import sweep
 from bdstream.model.track import NO_CHANGE, SHORTEST, Floats, despike, position
 from bdstream.stream.gate import WAKE, is_stirring, score
 from bdstream.stream.window import (

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bdstream import tables
-from bdstream.compiling import announce_compile
+from bdstream import arrays
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
+from bdstream.model.notice import announce_compile
 from bdstream.options import ALPHA, HOP, WINDOW, Noise, Options, unknown_channel
 from bdstream.records import Event, Watch
 from bdstream.stream.tracker import Tracker
@@ -59,7 +59,7 @@ class StreamDetector:
             watch=watch,
             seed=seed,
         )
-        names = tables.checked_names(channels)
+        names = arrays.checked_names(channels)
         if not names:
             raise InputError("channels must name at least one channel")
         options.check_known(names)
@@ -84,25 +84,25 @@ class StreamDetector:
         if isinstance(row, Mapping):
             self._check_names(row)
             row = [row.get(name) for name in self.channels]
-        values = tables.as_floats(row, "a row")
+        values = arrays.as_floats(row, "a row")
         if values.size != len(self.channels):
             raise InputError(f"a row has {values.size} values for {len(self.channels)} channels")
-        times = None if time is None else tables.as_times([time])
+        times = None if time is None else arrays.as_times([time])
         if times is not None and times.shape != (1,):
             raise InputError(f"a row has one time, not {time!r}")
         return self._tracker.push(values.reshape(1, -1), times)
 
     def update_many(self, rows: Any, times: Any = None) -> list[Event]:
         """Take (samples, channels), or a data frame with its column names and time index."""
-        stamps = tables.index_times(rows) if times is None else tables.as_times(times)
-        columns = tables.column_names(rows) if hasattr(rows, "columns") else None
+        stamps = arrays.index_times(rows) if times is None else arrays.as_times(times)
+        columns = arrays.column_names(rows) if hasattr(rows, "columns") else None
         if columns and not set(columns).isdisjoint(self.channels):
             if not set(columns) >= set(self.channels):
                 self._check_names(columns)
-            rows = tables.select(rows, self.channels)
+            rows = arrays.select(rows, self.channels)
         elif columns:
             self._check_names(name for name in rows.columns if isinstance(name, str))
-        values = tables.as_table(rows, self.channels)
+        values = arrays.as_table(rows, self.channels)
         if stamps is not None and np.shape(stamps) != (len(values),):
             raise InputError(f"there are {np.size(stamps)} times for {len(values)} rows")
         return self._tracker.push(values, stamps)

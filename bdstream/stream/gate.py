@@ -6,10 +6,10 @@ it can cost is a sampler run that finds nothing.
 
 import math
 
-from bdstream.model.abrupt import departure, narrowest
+from bdstream.model.evidence.abrupt import departure, narrowest
 from bdstream.model.jit import inner
+from bdstream.model.noise.survey import WIDTHS
 from bdstream.model.stairs import step_gain
-from bdstream.model.survey import WIDTHS
 from bdstream.model.track import SLOPE, Record, Track
 
 # Squared z-scores: one wakes the sampler; the other brings a channel along once it is awake.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bdstream.dependencies import Dependencies
-from bdstream.model.prior import LEARNED_SETS, Prior, is_listed
+from bdstream.model.sampler.prior import LEARNED_SETS, Prior, is_listed
 
 # A count halves over this many later changes of the channel that it is conditional on, so a
 # channel that seldom changes keeps its history beside a busy one.

@@ -41,13 +41,13 @@ class SavedChannel(msgspec.Struct):
     recent: bytes  # its values in the last rows, oldest first
 
 
-class SavedEntry(msgspec.Struct):
+class SavedTold(msgspec.Struct):
     event: Event
     owner: int
     learned: tuple[str, ...]
 
 
-class Saved(msgspec.Struct):
+class SavedTracker(msgspec.Struct):
     noise: str
     window: int
     rows: int
@@ -55,7 +55,7 @@ class Saved(msgspec.Struct):
     times: bytes  # of the last rows
     channels: list[SavedChannel]
     serial: int
-    entries: list[SavedEntry]
+    entries: list[SavedTold]
     changes: int
     together: bytes
     sets: list[tuple[tuple[str, ...], float]]
@@ -67,12 +67,12 @@ class _Envelope(msgspec.Struct):
     state: msgspec.Raw = msgspec.Raw()
 
 
-def encode(saved: Saved) -> bytes:
+def encode(saved: SavedTracker) -> bytes:
     state = msgspec.msgpack.encode(saved)
     return msgspec.msgpack.encode(_Envelope(FORMAT, zlib.crc32(state), msgspec.Raw(state)))
 
 
-def decode(data: bytes) -> Saved:
+def decode(data: bytes) -> SavedTracker:
     try:
         envelope = msgspec.msgpack.decode(data, type=_Envelope)
         if envelope.format > FORMAT:
@@ -83,7 +83,7 @@ def decode(data: bytes) -> Saved:
         # Kernels check no bounds, so they must never see a damaged position.
         if zlib.crc32(envelope.state) != envelope.checksum:
             raise InputError("the detector's saved state is damaged: its checksum is wrong")
-        return msgspec.msgpack.decode(envelope.state, type=Saved)
+        return msgspec.msgpack.decode(envelope.state, type=SavedTracker)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"the detector's saved state is damaged: {error}") from None
 
@@ -117,7 +117,9 @@ def save_channels(window: Window, names: Sequence[str], options: Options) -> lis
     return saved
 
 
-def load_window(window: Window, saved: Saved, names: Sequence[str], options: Options) -> None:
+def load_window(
+    window: Window, saved: SavedTracker, names: Sequence[str], options: Options
+) -> None:
     """Fill a new window with what still applies of `saved`."""
     window.clock["rows"], window.chain.settings["random"] = saved.rows, saved.random
     _load_recent(window, len(names), saved.times)

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdstream.changes.grouping import Finding, Namer, findings_of
 from bdstream.dependencies import Dependencies
-from bdstream.grouping import Finding, Namer, findings_of
-from bdstream.model.noise import POOLED
-from bdstream.model.survey import SURVEY
+from bdstream.model.noise.pooling import POOLED
+from bdstream.model.noise.survey import SURVEY
 from bdstream.model.track import READING, Floats
 from bdstream.options import Options
 from bdstream.records import Event
 from bdstream.stream import saving
 from bdstream.stream.advance import advance
 from bdstream.stream.learner import Learner
-from bdstream.stream.reconciler import Entry, Reconciler
+from bdstream.stream.reconciler import Reconciler, Told
 from bdstream.stream.window import CLOCK, NEVER, WARM_UP, levels, new_window
 
 _NONE_HELD = np.zeros((0, 0), bool)
@@ -50,7 +50,7 @@ class Tracker:
         self._until = NEVER
 
     @property
-    def samples(self) -> int:
+    def rows(self) -> int:
         return int(self._clock["rows"])
 
     @property
@@ -105,7 +105,7 @@ class Tracker:
         return self._reconciler.reconcile(findings, self._namer, self._now(), self._claim)
 
     def _now(self) -> tuple[int, float | None]:
-        row = self.samples - 1
+        row = self.rows - 1
         time = float(self._window.recent[row % self.options.window, -1])
         return row, None if math.isnan(time) else time
 
@@ -114,30 +114,32 @@ class Tracker:
 
     def _settle(self, age: int) -> None:
         """Learn from the confirmed changes that are `age` rows old, and let the oldest go."""
-        rows, entries, learned = self.samples, self._reconciler.entries, False
-        for entry in entries:
-            event = entry.event
-            if entry.owner and rows >= event.index + age and entry.learned != event.channels:
-                self._learner.learn(event.channels, entry.learned)
-                entry.learned, learned = event.channels, True
+        rows, told_changes, learned = self.rows, self._reconciler.told_changes, False
+        for told in told_changes:
+            event = told.event
+            if told.owner and rows >= event.index + age and told.learned != event.channels:
+                self._learner.learn(event.channels, told.learned)
+                told.learned, learned = event.channels, True
         if learned:
             self._learner.inform(self._window.chain.prior)
             oldest = rows - self.options.window
-            entries[:] = [e for e in entries if not e.learned or e.event.detected_index >= oldest]
+            told_changes[:] = [
+                e for e in told_changes if not e.learned or e.event.detected_index >= oldest
+            ]
         self._expect()
 
     def _expect(self) -> None:
         """Tell the kernel when to come back."""
-        entries, age = self._reconciler.entries, self.options.window // 4
-        unlearned = (e.event.index + age for e in entries if e.owner and not e.learned)
-        self._until = max(min(unlearned, default=NEVER), self.samples + 1)
-        self._clock["expecting"] = any(not entry.owner for entry in entries)
+        told_changes, age = self._reconciler.told_changes, self.options.window // 4
+        unlearned = (e.event.index + age for e in told_changes if e.owner and not e.learned)
+        self._until = max(min(unlearned, default=NEVER), self.rows + 1)
+        self._clock["expecting"] = any(not told.owner for told in told_changes)
 
     def open_events(self) -> list[Event]:
         """The latest event of each change that is still in the window."""
-        oldest = self.samples - self.options.window
+        oldest = self.rows - self.options.window
         events = (
-            e.event for e in self._reconciler.entries if not e.owner or e.event.index >= oldest
+            e.event for e in self._reconciler.told_changes if not e.owner or e.event.index >= oldest
         )
         return sorted(events, key=lambda event: event.index)
 
@@ -157,7 +159,7 @@ class Tracker:
     def recent(self) -> tuple[int, Floats, Floats]:
         """The index of the window's first row, and its times and values."""
         rows = saving.recent_rows(self._window)
-        return self.samples - len(rows), rows[:, -1], rows[:, :-1]
+        return self.rows - len(rows), rows[:, -1], rows[:, :-1]
 
     def add_channels(self, names: Iterable[str]) -> None:
         new = [name for name in dict.fromkeys(names) if name not in self.channels]
@@ -186,27 +188,27 @@ class Tracker:
         tracker._load(saved, [channel.name for channel in saved.channels])
         return tracker
 
-    def _saved(self) -> saving.Saved:
-        entries = self._reconciler.entries
-        return saving.Saved(
+    def _saved(self) -> saving.SavedTracker:
+        told_changes = self._reconciler.told_changes
+        return saving.SavedTracker(
             noise=self.options.noise,
             window=self.options.window,
-            rows=self.samples,
+            rows=self.rows,
             random=tuple(self._window.chain.settings["random"][0].tolist()),
             times=saving.pack(self.recent()[1]),
             channels=saving.save_channels(self._window, self.channels, self.options),
             serial=self._reconciler.serial,
-            entries=[saving.SavedEntry(e.event, e.owner, e.learned) for e in entries],
+            entries=[saving.SavedTold(e.event, e.owner, e.learned) for e in told_changes],
             changes=self._learner.changes,
             together=saving.pack(self._learner.together),
             sets=list(self._learner.sets.items()),
         )
 
-    def _load(self, saved: saving.Saved, channels: Sequence[str]) -> None:
+    def _load(self, saved: saving.SavedTracker, channels: Sequence[str]) -> None:
         self._open(channels)
         saving.load_window(self._window, saved, channels, self.options)
         self._reconciler.serial = saved.serial
-        self._reconciler.entries = [Entry(e.event, e.owner, e.learned) for e in saved.entries]
+        self._reconciler.told_changes = [Told(e.event, e.owner, e.learned) for e in saved.entries]
         learner = Learner([channel.name for channel in saved.channels])
         learner.changes, learner.sets = saved.changes, dict(saved.sets)
         learner.together.flat[:] = np.frombuffer(saved.together, "<f8")

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bdstream.model.chain import Chain, new_chain
-from bdstream.model.findings import steady_reach, summary
-from bdstream.model.hints import mark_hints
+from bdstream.model.evidence.hints import mark_hints
+from bdstream.model.evidence.segments import rank, sort
 from bdstream.model.jit import inner, kernel
-from bdstream.model.noise import POOLED, SPIKE, pool, take_survey
-from bdstream.model.segments import rank, sort
-from bdstream.model.survey import SURVEY, WIDTHS
+from bdstream.model.noise.pooling import POOLED, SPIKE, pool, take_survey
+from bdstream.model.noise.survey import SURVEY, WIDTHS
+from bdstream.model.noise.trust import level_trust
+from bdstream.model.sampler.chain import Chain, new_chain
+from bdstream.model.sampler.findings import steady_reach, summary
 from bdstream.model.track import (
     LEVEL,
     NO_CHANGE,
@@ -29,7 +30,6 @@ from bdstream.model.track import (
     despike,
     record_type,
 )
-from bdstream.model.trust import level_trust
 from bdstream.options import Options
 
 NEVER = 2**62

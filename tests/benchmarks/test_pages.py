@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-from bdstream.daemon.config import parse_config
+from bdstream.config.loading import parse_config
 from benchmarks.pages import DOCS
 
 

@@ -3,9 +3,9 @@ from types import SimpleNamespace
 import pytest
 
 from bdstream.cli import main
+from bdstream.cli.simulate import simulate_house
 from bdstream.compiling import compile_kernels
 from bdstream.records import iso_time
-from bdstream.simulate import simulate_house
 
 START = 1_767_225_600
 

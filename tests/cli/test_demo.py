@@ -14,10 +14,11 @@ import pytest
 from numba.core.caching import UserProvidedCacheLocator
 
 import bdstream
-from bdstream.cli.demo import _on_free_ports
+from bdstream.cli.commands.demo import _on_free_ports
 from bdstream.compiling import compile_kernels
-from bdstream.daemon.config import parse_config
+from bdstream.config.loading import parse_config
 from bdstream.model.jit import cache_folder
+from bdstream.model.notice import NOTICE
 from tests.servers import http_get, program, samples_of, wait_until
 
 PACKAGE = Path(bdstream.__file__).parent
@@ -77,7 +78,7 @@ def test_two_demos_show_the_house_side_by_side_and_leave_nothing(tmp_path):
             _, complaints = process.communicate(timeout=60)
             assert (
                 process.returncode,
-                complaints.replace(bdstream.compiling.NOTICE, "").strip(),
+                complaints.replace(NOTICE, "").strip(),
             ) == (0, "")
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["demo.toml", "temporary"]
 

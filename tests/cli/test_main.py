@@ -39,7 +39,7 @@ def test_no_command_lists_them(command):
 
 
 def test_replay_sends_to_the_daemons_default_input():
-    from bdstream.daemon.config import DEFAULT_INPUT
+    from bdstream.config.loading import DEFAULT_INPUT
 
     assert build_parser().parse_args(["replay", "file"]).to == DEFAULT_INPUT
 
@@ -104,7 +104,7 @@ def test_a_mistake_is_one_line_and_status_2(command, house_file, monkeypatch, wo
     [("run", 1, "memory\n"), ("detect a", 2, "use backtest\n"), ("backtest a", 2, "--window\n")],
 )
 def test_running_out_of_memory_gets_advice_that_fits(command, monkeypatch, words, status, advice):
-    monkeypatch.setattr(f"bdstream.cli.{words.split()[0]}.run", lambda _: bytes(1 << 60))
+    monkeypatch.setattr(f"bdstream.cli.commands.{words.split()[0]}.run", lambda _: bytes(1 << 60))
     result = command(*words.split())
     assert result.status == status
     assert result.err.endswith(advice)
@@ -113,7 +113,9 @@ def test_running_out_of_memory_gets_advice_that_fits(command, monkeypatch, words
 @pytest.mark.parametrize(("ago", "seconds"), [("30min", 1800), ("30m", 1800), ("1.5 h", 5400)])
 def test_since_takes_the_durations_that_a_config_does(command, monkeypatch, ago, seconds):
     asked = []
-    monkeypatch.setattr("bdstream.cli.events.read_events", lambda *given: asked.append(given) or [])
+    monkeypatch.setattr(
+        "bdstream.cli.commands.events.read_events", lambda *given: asked.append(given) or []
+    )
     before = time.time()
     assert command("events", "--since", ago).status == 0
     assert before <= asked[0][2] + seconds <= time.time()

@@ -11,8 +11,8 @@ import time
 
 import pytest
 
+from tests import signals
 from tests.cluster.rig import OFTEN, ready, taken
-from tests.daemon import signals
 
 STREAMS, ROWS, PART, ROUND = 30, 3000, 10, 500
 

@@ -12,14 +12,14 @@ import trustme
 from bdstream.cli import main
 from bdstream.cluster import link as link_module
 from bdstream.cluster.checkpoints import Checkpoint, Checkpoints
-from bdstream.cluster.events import read_events
-from bdstream.cluster.layout import prepare
+from bdstream.cluster.event_subjects import read_events
 from bdstream.cluster.lease import Fenced, Lease, Progress
 from bdstream.cluster.link import Link, Unreachable
-from bdstream.daemon.config import check_config, parse_config
-from bdstream.daemon.store import Snapshot
+from bdstream.cluster.provisioning import prepare
+from bdstream.config.loading import check_config, parse_config
 from bdstream.errors import InputError
-from tests.daemon import signals
+from bdstream.runtime.saved import Snapshot
+from tests import signals
 
 SECRET = "staple-42"
 LOCAL = '[cluster]\nservers = ["nats://127.0.0.1:4222"]\n'
@@ -179,7 +179,7 @@ def test_events_from_an_empty_or_absent_jetstream(rig, mistake, monkeypatch, cap
 
 
 def test_following_events_that_jetstream_loses_ends_with_one_line(rig, monkeypatch):
-    monkeypatch.setattr("bdstream.cluster.reading._DOUBT_SECONDS", 0)
+    monkeypatch.setattr("bdstream.cluster.following._DOUBT_SECONDS", 0)
     rig.nats()
     link = connect(rig)
     rig.publish("bdstream.events.0", *signals.lasting(signals.unbroken("house", 200)))

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 from paho.mqtt import publish
 
+from tests import signals
 from tests.cluster.rig import OFTEN, ready, says, taken
-from tests.daemon import signals
-from tests.daemon.receivers import HttpReceiver
+from tests.receivers import HttpReceiver
 from tests.servers import Mosquitto, wait_until
 
 LOG = "bdstream.readings.0"

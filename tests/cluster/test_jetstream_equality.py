@@ -5,8 +5,8 @@ import signal
 
 import pytest
 
+from tests import signals
 from tests.cluster.rig import OFTEN, by_stream, owned, ready, says, taken
-from tests.daemon import signals
 from tests.servers import Daemon, wait_until
 
 STREAMS, ROWS, PART = 100, 400, 20

@@ -11,10 +11,10 @@ import trustme
 import yaml
 
 from bdstream.cli.parser import build_parser
-from bdstream.cluster.settings import Cluster
-from bdstream.daemon.config import parse_config
+from bdstream.config.cluster import Cluster
+from bdstream.config.loading import parse_config
+from tests import signals
 from tests.cluster.rig import ready, says, taken
-from tests.daemon import signals
 from tests.deploy.dashboard import DEPLOY, ask, queries
 from tests.servers import Prometheus, Server, free_port, program, wait_until
 

@@ -2,14 +2,14 @@ import json
 
 import pytest
 
-from bdstream.cluster.reading import Entry
-from bdstream.cluster.wire import PULSE, READINGS, Unpacker, pack
-from bdstream.daemon.config import parse_config
-from bdstream.daemon.counters import Counters
+from bdstream.cluster.following import Entry
+from bdstream.cluster.packing import PULSE, READINGS, Unpacker, pack
+from bdstream.config.loading import parse_config
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import decode_run
-from tests.daemon import signals
+from bdstream.runtime.counters import Counters
+from tests import signals
 
 
 def unpack(data, headers, counters):

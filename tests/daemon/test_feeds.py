@@ -5,9 +5,9 @@ import time
 
 import zmq
 
-from bdstream.daemon.counters import Counters
-from tests.daemon.signals import START, batches, messages
+from bdstream.runtime.counters import Counters
 from tests.servers import Daemon, wait_until
+from tests.signals import START, batches, messages
 
 CONFIG = """
 [[input]]

@@ -3,13 +3,14 @@
 import pytest
 import zmq
 
-from bdstream.daemon.config import parse_config
-from bdstream.daemon.counters import Counters
-from bdstream.daemon.transports import ZeroMQInput
-from bdstream.daemon.zeromq import Sockets, ZeroMQSource
+from bdstream.config.inputs import ZeroMQInput
+from bdstream.config.loading import parse_config
 from bdstream.errors import InputError
-from tests.daemon.signals import messages
+from bdstream.inputs.zeromq import ZeroMQSource
+from bdstream.network.zeromq import Sockets
+from bdstream.runtime.counters import Counters
 from tests.servers import Daemon, wait_until
+from tests.signals import messages
 
 
 def test_a_forgotten_stream_frees_its_place_and_keeps_its_events(tmp_path):

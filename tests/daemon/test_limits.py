@@ -7,8 +7,8 @@ import psutil
 import pytest
 import zmq
 
-from tests.daemon.signals import START, as_last_revised, batches, messages, unbroken
 from tests.servers import Daemon, free_port, wait_until
+from tests.signals import START, as_last_revised, batches, messages, unbroken
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")
 
@@ -87,14 +87,14 @@ def test_an_idle_stream_leaves_memory_and_resumes_from_its_saved_state(tmp_path)
 # Detection takes a millisecond for each row of "flood", so any sender outruns it.
 SLOW = """
 import time
-from bdstream.daemon import intake
-from bdstream.daemon.stream import Stream
+from bdstream.inputs import intake
+from bdstream.runtime.journaling import JournaledStream
 intake._READINGS = intake._MESSAGES = 100
-take = Stream.take
+take = JournaledStream.take
 def slow(self, readings, *others):
     time.sleep(len(readings) / 1000 * (self.name == "flood"))
     return take(self, readings, *others)
-Stream.take = slow
+JournaledStream.take = slow
 """
 
 

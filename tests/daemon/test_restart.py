@@ -8,10 +8,10 @@ from collections import Counter
 
 import zmq
 
-from bdstream.daemon.database import FILE_NAME
-from bdstream.daemon.events import EventLog
-from tests.daemon.signals import as_last_revised, batches, lasting, messages, unbroken
+from bdstream.store.database import FILE_NAME
+from bdstream.store.event_log import EventLog
 from tests.servers import Daemon, wait_until
+from tests.signals import as_last_revised, batches, lasting, messages, unbroken
 
 
 def stored(daemon, stream=None):
@@ -62,7 +62,7 @@ def test_sigkill_keeps_what_arrived_a_second_earlier_even_with_new_settings(tmp_
 
 
 # Frequent snapshots put kills inside them.
-OFTEN = "from bdstream.daemon import store; store.JOURNAL_BYTES = 20_000"
+OFTEN = "from bdstream.store import writer; writer.JOURNAL_BYTES = 20_000"
 
 
 def test_fifty_kills_at_random_moments_lose_and_repeat_no_change(tmp_path):

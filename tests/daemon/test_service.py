@@ -9,10 +9,10 @@ from collections import Counter
 import pytest
 
 from bdstream import __version__
-from bdstream.daemon.events import read_events
 from bdstream.records import iso_time
-from tests.daemon.signals import START, as_last_revised, batches, messages, unbroken
+from bdstream.store.event_log import read_events
 from tests.servers import Daemon, program, wait_until
+from tests.signals import START, as_last_revised, batches, messages, unbroken
 
 HOSTILE = "a\"b\\c'); DROP TABLE events;-- <b>[red]{x} %s é"
 
@@ -151,7 +151,7 @@ def test_idle_http_clients_and_a_stalled_subscriber_hold_up_nothing(shared_daemo
 
 FAULTS = """
 import os, time
-from bdstream.daemon import health
+from bdstream.runtime import health
 from bdstream.stream.tracker import Tracker
 health.STALLED_SECONDS = 1
 push = Tracker.push

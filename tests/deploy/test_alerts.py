@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.daemon import signals
-from tests.daemon.receivers import HttpReceiver
+from tests import signals
 from tests.deploy.dashboard import DEPLOY
+from tests.receivers import HttpReceiver
 from tests.servers import Alertmanager, Daemon, Prometheus, program, wait_until
 
 CASES = sorted(Path(__file__).parent.glob("rules/*.yml"))

@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from tests.daemon import signals
-from tests.daemon.receivers import HttpReceiver
+from tests import signals
 from tests.deploy.dashboard import DASHBOARD, DEPLOY, ask, queries
+from tests.receivers import HttpReceiver
 from tests.servers import Daemon, Prometheus, wait_until
 
 STREAM = """mains,room=Ann\\'s "den" (1.*)"""

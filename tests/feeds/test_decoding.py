@@ -6,9 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bdstream.config.detection import resolve
 from bdstream.errors import InputError
 from bdstream.feeds.decoding import Decoder
-from bdstream.feeds.settings import Feed, Route, resolve, seconds
+from bdstream.feeds.settings import Feed, Route, seconds
 
 NOW = 1767225600.0
 FORMATS = ["json", "line", "senml", "nested", "value"]

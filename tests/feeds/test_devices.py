@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from bdstream.daemon.config import load_config
+from bdstream.config.loading import load_config
 from bdstream.feeds.decoding import Decoder
 from bdstream.pipeline import Pipeline
 

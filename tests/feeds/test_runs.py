@@ -7,10 +7,11 @@ import msgspec
 import numpy as np
 import pytest
 
+from bdstream.config.detection import resolve
 from bdstream.feeds.decoding import Decoder
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
-from bdstream.feeds.settings import Feed, resolve
+from bdstream.feeds.settings import Feed
 from bdstream.pipeline import Pipeline
 
 START, ROWS, BATCH = 1_700_000_000, 600, 100

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from bdstream.compiling import compile_kernels
-from bdstream.model import findings, whole
 from bdstream.model.jit import cache_folder
+from bdstream.model.sampler import findings, whole
 from bdstream.options import Options
 from bdstream.stream.advance import advance
 from bdstream.stream.tracker import Tracker
@@ -54,7 +54,8 @@ def test_an_edit_to_any_source_gives_another_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     folders = []
     for text in ("first", "second", "first"):
-        (tmp_path / "called.py").write_text(text)
+        (tmp_path / "deep").mkdir(exist_ok=True)
+        (tmp_path / "deep/called.py").write_text(text)
         folders.append(cache_folder.__wrapped__(tmp_path))
     assert folders[0] == folders[2] != folders[1]
     assert folders[0].parent == tmp_path / "cache"

@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bdstream.model import bends, segments, stairs
-from bdstream.model.chain import PLACE
+from bdstream.model import bends, stairs
 from bdstream.model.chance import first_state, uniform
-from bdstream.model.hints import HINT, mark_hints
+from bdstream.model.evidence import segments
+from bdstream.model.evidence.hints import HINT, mark_hints
 from bdstream.model.robust import SAMPLE, median, usual_size
-from bdstream.model.shift import COVERAGE, interval, normalise
+from bdstream.model.sampler.chain import PLACE
+from bdstream.model.sampler.shift import COVERAGE, interval, normalise
 from bdstream.model.track import LEVEL, SLOPE, contrast, position
 from tests import naive
 from tests.detecting import one_segment, stepped, white

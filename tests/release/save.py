@@ -16,9 +16,9 @@ from pathlib import Path
 
 import bdstream
 from bdstream.drift import BernoulliDetector
+from tests import signals
 from tests.cluster.rig import Rig, ready, taken
-from tests.daemon import signals
-from tests.daemon.receivers import HttpReceiver
+from tests.receivers import HttpReceiver
 from tests.release import scenes, surface
 from tests.release.scenes import SAVED_ROWS, SNAPSHOT_ROWS
 from tests.servers import Daemon, wait_until

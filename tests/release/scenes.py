@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.daemon import signals
+from tests import signals
 
 SAVED = Path(__file__).with_name("saved")
 FORMATS = sorted(SAVED.glob("format-*"))

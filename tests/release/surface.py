@@ -19,11 +19,11 @@ import bdstream
 import bdstream.drift
 from bdstream.cli import main
 from bdstream.cli.parser import build_parser
-from bdstream.daemon.config import parse_config
+from bdstream.config.loading import parse_config
 from bdstream.feeds.settings import ChannelSettings, Feed
 from bdstream.options import Options
-from tests.daemon import signals
-from tests.daemon.receivers import HttpReceiver
+from tests import signals
+from tests.receivers import HttpReceiver
 from tests.servers import Daemon, free_port, wait_until
 
 RELEASED = Path(__file__).with_name("saved") / "surface.txt"
@@ -234,4 +234,5 @@ def _json(place, value):
         for item in value:
             yield from _json(f"{place}[]", item)
     else:
-        yield f"json {place}: {'number' if isinstance(value, int | float) else type(value).__name__}"
+        kind = "number" if isinstance(value, int | float) else type(value).__name__
+        yield f"json {place}: {kind}"

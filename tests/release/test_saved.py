@@ -8,8 +8,8 @@ from dataclasses import asdict
 import pytest
 
 import bdstream
-from tests.daemon import signals
-from tests.daemon.receivers import HttpReceiver
+from tests import signals
+from tests.receivers import HttpReceiver
 from tests.release import scenes
 from tests.release.scenes import ALL_ROWS, SAVED_ROWS
 from tests.servers import Daemon, wait_until

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bdstream import StreamDetector
-from bdstream.grouping import Finding, Namer
+from bdstream.changes.grouping import Finding, Namer
 from bdstream.options import Options
 from bdstream.stream.reconciler import Reconciler
 from bdstream.stream.tracker import Tracker

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bdstream.model.sampler import sweep
+from bdstream.model.sampler.sweep import sweep
 from bdstream.model.track import NO_CHANGE
 from bdstream.options import Options
 from bdstream.stream.advance import advance
@@ -35,7 +35,7 @@ def test_order_ranks_and_sums_are_right_after_every_slide(size):
     for rows in np.array_split(data, 80):
         tracker.push(rows)
         for channel, state in enumerate(chain.channels):
-            track, column = chain.tracks[channel], data[: tracker.samples, channel]
+            track, column = chain.tracks[channel], data[: tracker.rows, channel]
             kept = np.flatnonzero(np.isfinite(column))[-state.count :]
             assert list(track["row"][: state.count]) == list(kept)
             assert list(track["value"][: state.count]) == list(column[kept])

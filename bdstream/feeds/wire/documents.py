@@ -3,7 +3,6 @@
 import json
 import re
 from itertools import accumulate
-from typing import Any
 
 import msgspec
 
@@ -13,7 +12,7 @@ from bdstream.feeds.wire import Point
 _NOT_BRACKETS = re.compile(rb'"(?:[^"\\]|\\.)*+"?|[^\[\]{}"]++', re.DOTALL)
 
 
-def parse_json(payload: bytes, nesting: int) -> Any:
+def parse_json(payload: bytes, nesting: int) -> object:
     if payload.count(b"{") + payload.count(b"[") > nesting:
         steps = (1 if bracket in b"[{" else -1 for bracket in _NOT_BRACKETS.sub(b"", payload))
         if any(depth > nesting for depth in accumulate(steps)):
@@ -29,7 +28,7 @@ def parse_json(payload: bytes, nesting: int) -> Any:
         raise InputError(f"not JSON: {payload[:60]!r}") from None
 
 
-def message_point(message: Any) -> Point:
+def message_point(message: object) -> Point:
     """bdstream's own message. Its values are checked later, so that one bad value costs one."""
     if not isinstance(message, dict):
         raise InputError("a message must be a JSON object, or an array of them")
@@ -43,11 +42,11 @@ def message_point(message: Any) -> Point:
     return Point(stream, time, values, seq)
 
 
-def flatten(document: Any, path: str = "") -> dict[str, Any]:
+def flatten(document: object, path: str = "") -> dict[str, object]:
     """The leaves of nested objects and arrays, by their paths joined with dots."""
     if not isinstance(document, dict | list):
         return {path or "value": document}
-    leaves: dict[str, Any] = {}
+    leaves: dict[str, object] = {}
     for key, value in document.items() if isinstance(document, dict) else enumerate(document):
         leaves |= flatten(value, f"{path}.{key}" if path else str(key))
         # Long keys above many leaves would otherwise take memory without bound.

@@ -48,7 +48,7 @@ def line_point(text: str, precision: str | None) -> Point:
     time: float | None = line.time
     if line.time is not None and precision:
         time = line.time / _PER_SECOND[precision]
-    return Point(series, time, line.fields)
+    return Point(series, time, dict(line.fields))
 
 
 def _plain(value: str) -> str:

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from bdstream.errors import InputError
+from bdstream.model.evidence.ranktest import beta_shape
 from bdstream.model.paper import blocked, pseudo
 from bdstream.model.paper.ranks import FIRST_SITE, Flags, Floats, Series
-from bdstream.model.ranktest import beta_shape
 
 JEFFREYS, FLAT = 0.5, 1.0  # the Dirichlet weight d of each configuration (sections 2.3 and 3.2)
 MOST_CHANNELS = 12  # every site weighs all 2**K configurations in every sweep

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from scipy.stats import mannwhitneyu
 
 from bdstream.model import paper
+from bdstream.model.evidence.ranktest import beta_shape, log_bayes_factor
 from bdstream.model.paper import ranks
-from bdstream.model.ranktest import beta_shape, log_bayes_factor
 
 TINY = (0.1, -0.4, 0.3, -0.2, 2.0, 2.6, 1.7, 2.2, 0.9, 0.5)
 GAPPY = (0.1, math.nan, 0.3, -0.2, 2.0, math.nan, 1.7, 2.2, 2.9, 0.5)

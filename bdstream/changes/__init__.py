@@ -1,0 +1,1 @@
+"""From the samplers' findings to changes that name their channels."""

@@ -1,0 +1,98 @@
+"""`bdstream replay`: send a recording to a daemon, with its own times."""
+
+import math
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from itertools import compress
+
+import numpy as np
+
+from bdstream.cli.opening import file_settings, how_read, open_recording, stream_name
+from bdstream.cli.sender import Sender
+from bdstream.cli.terminal import progress_bar, say
+from bdstream.errors import InputError
+from bdstream.feeds.stamps import DAY, EARLIEST
+from bdstream.files.numbers import Floats
+from bdstream.files.recording import Block, Recording
+from bdstream.wording import plural
+
+
+def run(arguments: Namespace) -> None:
+    if arguments.key and not arguments.server_key:
+        raise InputError("--key needs --server-key, the daemon's public key")
+    stream = stream_name(arguments)
+    with (
+        Sender(arguments.to, stream, arguments.server_key, arguments.key) as sender,
+        open_recording(arguments.file, file_settings(arguments)) as recording,
+    ):
+        _check_times(recording)
+        sender.wait_for_daemon()
+        say(how_read(arguments.file, recording))
+        with progress_bar("sending") as progress:
+            _send(recording, sender, arguments.speed, progress)
+    say(f"sent {plural(sender.rows, 'row')} to {arguments.to} as stream {stream!r}")
+
+
+def _check_times(recording: Recording) -> None:
+    if not recording.timed:
+        return
+    latest = time.time() + DAY
+    first, last = recording.span
+    problem = "times before 1980, or more than a day ahead, which a daemon rejects"
+    if last < EARLIEST or first > latest:
+        raise InputError(f"the file has only {problem}: give --time-column none, or use backtest")
+    if first < EARLIEST or last > latest:
+        say(f"warning: the file has some {problem}")
+
+
+def _send(
+    recording: Recording, sender: Sender, speed: float, progress: Callable[[int, int], None]
+) -> None:
+    schedule = _Schedule(speed)
+    for block in recording.blocks():
+        due = schedule.due(block)
+        start = 0
+        while start < len(due):
+            time.sleep(min(max(0.0, due[start] - time.monotonic()), DAY))
+            stop = min(int(np.searchsorted(due, time.monotonic(), "right")), start + 2000)
+            part = slice(start, stop)
+            times = None if block.times is None else block.times[part].tolist()
+            sender.send(times, _rows(recording.channels, block, part))
+            progress(sender.rows, recording.rows)
+            start = stop
+
+
+def _rows(channels: tuple[str, ...], block: Block, part: slice) -> list[dict[str, float]]:
+    """An empty cell is left out, but a row of them is still a row."""
+    values, stated = block.values[part].tolist(), block.stated[part]
+    if stated.all():
+        return [dict(zip(channels, row, strict=True)) for row in values]
+    wanted = (stated | ~stated.any(axis=1, keepdims=True)).tolist()
+    return [
+        dict(compress(zip(channels, row, strict=True), mask))
+        for row, mask in zip(values, wanted, strict=True)
+    ]
+
+
+class _Schedule:
+    """When each row is due on the monotonic clock. Rows without times are a second apart."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._due = time.monotonic()
+        self._last: float | None = None
+
+    def due(self, block: Block) -> Floats:
+        if self._speed == math.inf:
+            return np.zeros(len(block.values))
+        steps = np.ones(len(block.values))
+        if block.times is not None:
+            start = block.times[0] if self._last is None else self._last
+            steps, self._last = np.diff(block.times, prepend=start), block.times[-1]
+        waits = steps / self._speed
+        # Nobody wants to sit through the months that a logger was off.
+        usual = np.median(waits[waits > 0]) if waits.any() else 0.0
+        due = self._due + np.minimum(waits, max(10 * usual, 2.0)).cumsum()
+        self._due = due[-1]
+        return due

@@ -1,1 +1,0 @@
-"""Outputs that miss nothing: each takes the stored events to a receiver, at least once."""

@@ -1,0 +1,236 @@
+"""Written dates and times, in any usual spelling.
+
+A cell's shape is its text with each digit as 0. A column has few shapes, so each is studied once,
+and the digits of all its cells are then read together by their places.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bdstream.files.settings import DateOrder
+
+Span = tuple[int, int]
+Integers = NDArray[np.int64]
+
+_LONGEST = 90
+_SHAPE = str.maketrans("123456789\n", "000000000 ")
+_MONTH_NAMES = [
+    "january januar jänner janvier januari enero gennaio janeiro",
+    "february februar février fevrier februari febrero febbraio fevereiro",
+    "march märz mrz mars maart mrt marzo março",
+    "april avril abril aprile",
+    "may mai mei mayo maggio maio maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august août aout augustus augusti agosto",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember décembre diciembre dicembre dezembro",
+]
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+}
+_FILLERS = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so"
+    r"|st|nd|rd|th|t|h|at|of|de|um|uhr|klo?|[年月日時时分秒년월일]"
+)
+# Hours ahead of UTC. CST, IST and the like mean several zones, and need --timezone.
+_ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1},
+    **{"mesz": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9, "kst": 9, "aest": 10, "aedt": 11},
+    **{"nzst": 12, "nzdt": 13, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+_ZONE = (
+    r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?"
+    r"(?: ?(?:utc|gmt)? ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?(?![0/.-])"
+    r"(?: ?\(.*\)| ?\[.*\]| [a-z]{3,4}$)?)?"
+)
+_CLOCKS = [
+    re.compile(clock + _ZONE, re.IGNORECASE)
+    for clock in [
+        r"(?<!0)(?P<hour>00?):(?P<minute>00?)(?::(?P<second>00?)(?:[.,:](?P<fraction>0+))?)?(?!0)",
+        r"(?<=0{8})[T _-]?(?P<hour>00)(?P<minute>00)?(?P<second>00)?(?:[.,](?P<fraction>0+))?(?!0)",
+        r"(?<=.{8})(?<=[T _])(?P<hour>00?)(?:[-.h時时](?P<minute>00)"
+        r"(?:[-.分](?P<second>00)(?:[.,](?P<fraction>0+))?)?)?(?![0/.])",
+    ]
+]
+_TOKEN = re.compile(r"0+|[^\W\d_]+|[^\s,./_-]")
+
+
+class Spelling(NamedTuple):
+    """Where the parts of a time lie in cells of one shape.
+
+    `date` holds the date's numbers as written, and `orders` the ways to read them, the usual one
+    first. Both are empty for a time of day alone.
+    """
+
+    date: tuple[Span, ...]
+    orders: tuple[DateOrder, ...]
+    month: int
+    clock: dict[str, Span]
+    half: str
+    sign: int
+    zone_hours: int | None
+    vague_zone: str
+
+
+class Moments(NamedTuple):
+    """Microseconds since 1970, in UTC where `zoned` and else on the local clock."""
+
+    microseconds: Integers
+    valid: NDArray[np.bool_]
+    zoned: NDArray[np.bool_]
+
+
+def spelling_of(cell: str) -> Spelling | None:
+    return _spelling(cell[: _LONGEST + 1].translate(_SHAPE))
+
+
+def read_moments(cells: Sequence[str], order: DateOrder | None) -> Moments:
+    """Read cells. `order` decides those that can be read in several ways."""
+    count = len(cells)
+    moments = Moments(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
+    for shape, rows in _by_shape(cells).items():
+        spelling = spelling_of(shape)
+        if spelling is None:
+            continue
+        text = "".join(cells if len(rows) == count else [cells[row] for row in rows])
+        letters = np.frombuffer(text.encode("ascii", "replace"), np.uint8).reshape(len(rows), -1)
+        where = slice(None) if len(rows) == count else np.array(rows)
+        days, valid_date = _days(letters, spelling, order)
+        within_day, valid_clock = _time_of_day(letters, spelling)
+        moments.microseconds[where] = days * 86_400_000_000 + within_day
+        moments.valid[where] = valid_date & valid_clock
+        moments.zoned[where] = bool(spelling.sign) or spelling.zone_hours is not None
+    return moments
+
+
+def spellings_in(cells: Sequence[str]) -> list[Spelling]:
+    """The spellings of a column, the most common first."""
+    shapes = sorted(_by_shape(cells).items(), key=lambda item: -len(item[1]))
+    return [spelling for shape, _ in shapes if (spelling := spelling_of(shape))]
+
+
+def _by_shape(cells: Sequence[str]) -> dict[str, Sequence[int]]:
+    shapes = "\0".join(cells).translate(_SHAPE).split("\0")
+    if len(shapes) != len(cells):
+        shapes = [cell.translate(_SHAPE) for cell in cells]
+    if len(set(shapes)) == 1:
+        return {shapes[0]: range(len(cells))}
+    rows = defaultdict(list)
+    for row, shape in enumerate(shapes):
+        rows[shape].append(row)
+    return dict(rows)
+
+
+@lru_cache(maxsize=4096)
+def _spelling(shape: str) -> Spelling | None:
+    if len(shape) > _LONGEST:
+        return None
+    shape = re.sub(r"\s", " ", shape)
+    # An interval stands for its start.
+    shape = re.sub(r"(?<=0:00) +(-|\u2013|to) +0.*", "", shape).rstrip()
+    found = next(filter(None, (clock.search(shape) for clock in _CLOCKS)), None)
+    clock, half, sign = {}, "", 0
+    if found:
+        clock = {name: found.span(name) for name, text in found.groupdict().items() if text}
+        half, sign = (found["half"] or "").lower(), {"+": 1, "-": -1}.get(found["sign"], 0)
+        start = found.start() - shape[: found.start()].endswith(":")  # as web servers log it
+        shape = shape[:start] + " " * (found.end() - start) + shape[found.end() :]
+    numbers, month, zone_hours, vague_zone = [], 0, None, ""
+    for token in _TOKEN.finditer(shape):
+        word = token[0].lower()
+        if word[0] == "0":
+            numbers.append(token.span())
+        elif word in _MONTHS and not month:
+            month = _MONTHS[word]
+        elif word in _ZONES and found:
+            zone_hours = _ZONES[word]
+        elif found and re.fullmatch("[A-Z]{2,3}T", token[0]) and token.start() > found.start():
+            vague_zone = token[0]
+        elif not _FILLERS.fullmatch(word):
+            return None
+    if len(numbers) == 1 and numbers[0][1] - numbers[0][0] == 8 and not month:
+        start = numbers[0][0]
+        numbers = [(start, start + 4), (start + 4, start + 6), (start + 6, start + 8)]
+    orders = _orders(shape, numbers, month)
+    if not orders and (numbers or month or not found):
+        return None
+    return Spelling(tuple(numbers), orders, month, clock, half, sign, zone_hours, vague_zone)
+
+
+def _orders(shape: str, numbers: list[Span], month: int) -> tuple[DateOrder, ...]:
+    widths = "".join({1: "n", 2: "n", 4: "Y"}.get(end - start, "?") for start, end in numbers)
+    has_short_year = widths.endswith("nn") and numbers[-1][1] - numbers[-1][0] == 2
+    if month:
+        if widths in ("Y", "Yn"):
+            return ("year",)
+        return ("day",) if widths == "nY" or (widths == "nn" and has_short_year) else ()
+    if widths == "Ynn" or (widths == "Yn" and "." not in shape and "," not in shape):
+        return ("year",)
+    if widths == "nY" and "/" in shape:
+        return ("month",)
+    if "," in shape[: numbers[-1][0] if numbers else 0]:
+        return ()
+    if widths == "nnY":
+        return ("day", "month")
+    return ("day", "month", "year") if widths == "nnn" and has_short_year else ()
+
+
+def _number(letters: NDArray[np.uint8], span: Span) -> Integers:
+    total = np.zeros(len(letters), np.int64)
+    for place in range(*span):
+        total = total * 10 + (letters[:, place] - 48)
+    return total
+
+
+def _days(
+    letters: NDArray[np.uint8], spelling: Spelling, order: DateOrder | None
+) -> tuple[Integers, NDArray[np.bool_]]:
+    ones = np.ones(len(letters), np.int64)
+    if not spelling.date:
+        return ones - 1, ones == 1
+    order = order if order in spelling.orders else spelling.orders[0]
+    parts = [_number(letters, span) for span in spelling.date]
+    year_span = spelling.date[0 if order == "year" else -1]
+    year = parts.pop(0 if order == "year" else -1)
+    if year_span[1] - year_span[0] == 2:
+        year += np.where(year < 69, 2000, 1900)
+    if order == "day":
+        parts.reverse()
+    month, day = [*([ones * spelling.month] if spelling.month else []), *parts, ones][:2]
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    first, following = ((months + n).astype("datetime64[D]").astype(np.int64) for n in (0, 1))
+    valid = (year >= 1000) & (year < 3000) & (month >= 1) & (month <= 12)
+    return first + day - 1, valid & (day >= 1) & (day <= following - first)
+
+
+def _time_of_day(
+    letters: NDArray[np.uint8], spelling: Spelling
+) -> tuple[Integers, NDArray[np.bool_]]:
+    hour, minute, second, zone_hour, zone_minute = (
+        _number(letters, spelling.clock.get(part, (0, 0)))
+        for part in ("hour", "minute", "second", "zone_hour", "zone_minute")
+    )
+    valid = (minute < 60) & (second <= 60) & (zone_hour <= 14) & (zone_minute % 15 == 0)
+    valid &= (hour < 24) | ((hour == 24) & (minute == 0))
+    if spelling.half:
+        hour = hour % 12 + np.where((spelling.half == "p") | (hour > 12), 12, 0)
+    offset = spelling.sign * (zone_hour * 60 + zone_minute)
+    if not spelling.sign:
+        offset += (spelling.zone_hours or 0) * 60
+    start, end = spelling.clock.get("fraction", (0, 0))
+    end = min(end, start + 6)
+    fraction = _number(letters, (start, end)) * 10 ** (6 - (end - start))
+    return ((hour * 60 + minute - offset) * 60 + second) * 1_000_000 + fraction, valid

@@ -1,0 +1,1 @@
+"""How a channel behaves when nothing changes: its noise, and whether it wanders."""

@@ -1,0 +1,1 @@
+"""The fast sampler, which weighs all channels' evidence together under the prior."""

@@ -1,0 +1,1 @@
+"""The ZeroMQ sockets and MQTT clients that inputs and outputs both use."""

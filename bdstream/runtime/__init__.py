@@ -1,0 +1,1 @@
+"""What a daemon and a worker share: their streams, counters, health and logs."""

@@ -1,0 +1,160 @@
+"""One stream in memory: its pipeline, its counts, and the journal of what it was given."""
+
+import zlib
+from collections.abc import Sequence
+
+import msgspec
+
+from bdstream.errors import InputError
+from bdstream.feeds.readings import Reading, Reject
+from bdstream.feeds.runs import count_rows
+from bdstream.feeds.settings import StreamSettings
+from bdstream.pipeline import Pipeline
+from bdstream.records import Event
+from bdstream.runtime.saved import Snapshot, StoredStream
+from bdstream.runtime.tally import Tally
+from bdstream.runtime.views import Inspection, StreamView
+from bdstream.versions import Versioned, decode
+
+_FORMAT = 1
+_INSPECTED_ROWS, _INSPECTED_VALUES = 2048, 1 << 18
+
+
+class _Call(msgspec.Struct, array_like=True, gc=False):
+    """All that one call of the pipeline depends on. Without readings it is a tick."""
+
+    now: float
+    readings: list[Reading]
+    most_channels: int
+
+
+class _State(Versioned, frozen=True):
+    settings: StreamSettings
+    pipeline: bytes  # Compressed, to about a fifth: it is most of what is ever written to disk.
+    tally: Tally
+    last_reading: float = msgspec.field(name="last_sample")
+    failures: int
+
+
+_encode = msgspec.msgpack.encode
+_decode_calls = msgspec.msgpack.Decoder(list[_Call]).decode
+
+
+class JournaledStream:
+    """Driven by one thread at a time."""
+
+    def __init__(self, name: str, settings: StreamSettings, reject: Reject) -> None:
+        self.name, self.settings = name, settings
+        self.last_reading = 0.0
+        self.failures = 0
+        # A journal means nothing without a snapshot that has the same settings.
+        self.needs_snapshot = True
+        self.unsaved: list[_Call] = []
+        self._reject, self._replaying = reject, False
+        self._tally = Tally()
+        self.pipeline = Pipeline(name, settings, self._count_rejected)
+
+    @classmethod
+    def restore(
+        cls, name: str, saved: StoredStream, settings: StreamSettings, reject: Reject
+    ) -> "JournaledStream":
+        """The stream as it was. New settings apply only after its journal has been replayed."""
+        state = decode(saved.state, _State, _FORMAT, "its state")
+        try:
+            calls = [call for entry in saved.journal for call in _decode_calls(entry)]
+            pipeline = zlib.decompress(state.pipeline)
+        except (msgspec.DecodeError, zlib.error) as error:
+            raise InputError(f"its state is damaged: {error}") from None
+        stream = cls(name, state.settings, reject)
+        stream._tally, stream.last_reading = state.tally, state.last_reading
+        stream.failures = state.failures
+        stream._restore_pipeline(pipeline)
+        stream.replay(calls)
+        stream.needs_snapshot = settings != state.settings
+        if stream.needs_snapshot:
+            stream.settings = settings
+            stream._restore_pipeline(stream.pipeline.snapshot())
+        return stream
+
+    def take(self, readings: list[Reading], now: float, most_channels: int) -> list[Event]:
+        """Take readings, or with none let time pass. A call that fails is not journaled."""
+        call = _Call(now, readings, most_channels)
+        events = self._apply(call)
+        self.unsaved.append(call)
+        return events
+
+    def replay(self, calls: Sequence[_Call]) -> None:
+        """Repeat calls whose events and rejections have been dealt with already."""
+        self._replaying = True
+        for call in calls:
+            self._apply(call)
+        self._replaying = False
+
+    @property
+    def prefers_snapshot(self) -> bool:
+        """Under a flood, what is new since the last commit is larger than the whole state."""
+        readings = sum(count_rows(call.readings) for call in self.unsaved)
+        return self.needs_snapshot or readings > 2 * self.settings.options.window
+
+    def journal_entry(self) -> bytes:
+        return _encode(self.unsaved)
+
+    def snapshot(self) -> Snapshot:
+        pipeline = zlib.compress(self.pipeline.snapshot(), 1)
+        state = _State(
+            _FORMAT, self.settings, pipeline, self._tally, self.last_reading, self.failures
+        )
+        return Snapshot(self.name, self.last_reading, _encode(state))
+
+    def view(self, before: StreamView | None = None) -> StreamView:
+        """Given an earlier view, it keeps that one's channel statuses, which are the dear part."""
+        tracker = self.pipeline.tracker
+        kept = before.channels if before and len(before.channels) == len(tracker.channels) else None
+        return StreamView(
+            name=self.name,
+            last_reading=self.last_reading,
+            idle=False,
+            rows=tracker.rows,
+            lost_messages=self.pipeline.lost,
+            failures=self.failures,
+            channels=kept or tracker.status(),
+            stale=frozenset(self.pipeline.stale),
+            tallies=dict(self._tally.channels),
+            dependencies=tracker.dependencies,
+        )
+
+    def inspect(self) -> Inspection:
+        tracker = self.pipeline.tracker
+        _, times, values = tracker.recent()
+        kept = min(_INSPECTED_ROWS, _INSPECTED_VALUES // max(1, len(tracker.channels)) + 1)
+        times, values = times[-kept:].copy(), values[-kept:].copy()
+        return Inspection(
+            first_index=tracker.rows - len(times),
+            times=times,
+            values=values,
+            channels=tracker.status(),
+            watch={name: tracker.options.watch_of(name) for name in tracker.channels},
+            provisional=[event for event in tracker.open_events() if event.status == "provisional"],
+            dependencies=tracker.dependencies,
+        )
+
+    def _apply(self, call: _Call) -> list[Event]:
+        if call.readings:
+            events = self.pipeline.push(call.readings, call.now, call.most_channels)
+            self.last_reading = call.now
+        else:
+            events = self.pipeline.tick(call.now)
+        if events:
+            for event in events:
+                self._tally.count(event, call.now)
+            self._tally.keep_only(
+                self.pipeline.tracker.channels, self.pipeline.tracker.open_events()
+            )
+        return events
+
+    def _restore_pipeline(self, data: bytes) -> None:
+        self.pipeline = Pipeline.restore(data, self.name, self.settings, self._count_rejected)
+
+    def _count_rejected(self, reason: str, cause: str, count: int = 1) -> None:
+        if not self._replaying:
+            self._reject(reason, cause, count)

@@ -1,0 +1,312 @@
+"""All streams: which are in memory, who computes them, and what remains to be saved."""
+
+import logging
+import os
+import time
+from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+from bdstream.config.loading import Config
+from bdstream.errors import InputError
+from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import count_rows
+from bdstream.records import Event
+from bdstream.runtime.counters import Counters
+from bdstream.runtime.inspections import Inspections
+from bdstream.runtime.journaling import JournaledStream
+from bdstream.runtime.logs import limited
+from bdstream.runtime.memory import Memory
+from bdstream.runtime.saved import Snapshot, StoredStream
+from bdstream.runtime.views import Inspection, StreamView
+
+log = logging.getLogger(__name__)
+
+# A call that spends less than this in the kernels gains nothing from another thread.
+_PARALLEL_READINGS = 200
+_SET_ASIDE_SECONDS = 10.0
+_EVICTED_AT_ONCE = 50
+_LEVELS_SECONDS = 0.01
+
+_Job = tuple[JournaledStream, list[Reading], float, int]
+
+
+class Unsaved(NamedTuple):
+    journal: list[tuple[str, bytes]]
+    snapshots: list[Snapshot]
+
+
+class StreamTable:
+    """Driven by one thread. Any other may call `views` and `inspect`.
+
+    `load` gives a stream's saved state. Its owner stores each `unsaved`, and then says so.
+    """
+
+    def __init__(
+        self, config: Config, counters: Counters, load: Callable[[str], StoredStream | None]
+    ) -> None:
+        self._config, self._limits = config, config.limits
+        self._counters, self._load = counters, load
+        self._active: dict[str, JournaledStream] = {}
+        self._views: dict[str, StreamView] = {}
+        self._inspections = Inspections()
+        self._memory = Memory(config.limits)
+        self._unsaved: set[str] = set()
+        self._unshown: set[str] = set()
+        self._behind: dict[str, None] = {}  # Those whose levels are old, the oldest first.
+        self._leaving: set[str] = set()
+        self._set_aside: dict[str, float] = {}
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._pool = ThreadPoolExecutor(cores, "detect") if (cores or 1) > 1 else None
+
+    def views(self) -> dict[str, StreamView]:
+        return self._views.copy()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._views
+
+    def inspect(self, name: str) -> Inspection | None:
+        """A recent copy of a stream's window. The first call only orders it."""
+        return self._inspections.get(name)
+
+    def resume(self, last_readings: Mapping[str, float], journaled: Container[str]) -> None:
+        """Bring back the stored streams. Those that are idle stay on disk."""
+        awake_since = time.time() - self._config.state.idle_seconds
+        for name, last_reading in last_readings.items():
+            self._views[name] = StreamView(name, last_reading)
+            has_room = self._memory.admits(self._config.settings_of(name).options)
+            if name in journaled or (last_reading >= awake_since and has_room):
+                self._activate(self._build(name))
+        self.show(None)
+
+    def push(self, batches: Mapping[str, list[Reading]], now: float) -> list[tuple[str, Event]]:
+        events: list[tuple[str, Event]] = []
+        large: list[JournaledStream] = []
+        for name, readings in batches.items():
+            count = count_rows(readings)
+            stream = self._active.get(name) or self._admit(name, count)
+            if stream is not None and count >= _PARALLEL_READINGS:
+                large.append(stream)
+            elif stream is not None:
+                events += self._push_one(stream, readings, now)
+        # Side by side, streams cannot see each other grow, so there must be room for the worst.
+        if self._pool and len(large) > 1 and self._memory.has_plenty(large):
+            jobs = [(stream, batches[stream.name], now, self._limits.channels) for stream in large]
+            for job, outcome in zip(jobs, list(self._pool.map(_attempt, jobs)), strict=True):
+                events += self._conclude(job, outcome)
+        else:
+            for stream in large:
+                events += self._push_one(stream, batches[stream.name], now)
+        return events
+
+    def tick(
+        self, now: float, waiting: Container[str] = (), among: Iterable[str] | None = None
+    ) -> list[tuple[str, Event]]:
+        """Let time pass for these streams or all, except those whose readings are `waiting`."""
+        events: list[tuple[str, Event]] = []
+        awake_since = now - self._config.state.idle_seconds
+        for name in list(self._active) if among is None else among:
+            if name in waiting or (stream := self._active.get(name)) is None:
+                continue
+            # Time stops for an idle stream at once, however long its eviction takes.
+            if stream.pipeline.deadline <= now and stream.last_reading >= awake_since:
+                job: _Job = (stream, [], now, 0)
+                events += self._conclude(job, _attempt(job))
+            if stream.last_reading < awake_since and len(self._leaving) < _EVICTED_AT_ONCE:
+                self._leaving.add(name)
+        return events
+
+    def deadline(self, among: Iterable[str]) -> float:
+        """The wall clock at which `tick` next has something to do for these streams."""
+        idle, streams = self._config.state.idle_seconds, filter(None, map(self._active.get, among))
+        times = (min(stream.pipeline.deadline, stream.last_reading + idle) for stream in streams)
+        return min(times, default=float("inf"))
+
+    def retired(self, now: float) -> list[str]:
+        """Some of the idle streams that have been silent for `state.forget_after`."""
+        if (since := now - self._config.state.forget_seconds) < 0:
+            return []
+        silent = (name for name, view in self._views.items() if view.last_reading < since)
+        return [name for name in silent if name not in self._active][:_EVICTED_AT_ONCE]
+
+    def forget(self, names: Iterable[str]) -> None:
+        """Drop streams that have retired or gone to another process, with whatever is unsaved."""
+        for name in names:
+            if name in self._active:
+                self._evict(name)
+            self._views.pop(name, None)
+            self._set_aside.pop(name, None)
+
+    def unsaved(self, due: Iterable[str], seconds: float) -> Unsaved:
+        """All that is new, with snapshots of as many `due` streams as `seconds` allow."""
+        deadline = time.monotonic() + seconds
+        snapshots: dict[str, Snapshot] = {}
+        for name in due:
+            if name in self._active and (not snapshots or time.monotonic() < deadline):
+                self._snapshot(name, snapshots)
+        needed = {name for name in self._unsaved if self._active[name].prefers_snapshot}
+        for name in (needed | self._leaving) - snapshots.keys():
+            self._snapshot(name, snapshots)
+        journal = [
+            (name, self._active[name].journal_entry())
+            for name in self._unsaved - snapshots.keys()
+            if not self._active[name].needs_snapshot
+        ]
+        return Unsaved(journal, list(snapshots.values()))
+
+    def committed(self, unsaved: Unsaved) -> None:
+        saved = [snapshot.stream for snapshot in unsaved.snapshots]
+        for name in *saved, *(name for name, _ in unsaved.journal):
+            self._active[name].unsaved, self._active[name].needs_snapshot = [], False
+            self._unsaved.discard(name)
+        for name in self._leaving.intersection(saved):
+            self._evict(name)
+        self._leaving.clear()
+
+    def show(self, names: Collection[str] | None) -> None:
+        """Bring the views of these streams, or of all, up to date.
+
+        Counts always are. Levels cost as much as detection, so many busy streams take turns.
+        """
+        changed = set(self._unshown) if names is None else self._unshown.intersection(names)
+        self._unshown -= changed
+        self._behind |= dict.fromkeys(changed)
+        deadline = time.monotonic() + (_LEVELS_SECONDS if changed else 5 * _LEVELS_SECONDS)
+        for name in list(self._behind if names is None else changed):
+            if time.monotonic() < deadline:
+                del self._behind[name]
+                self._show(name, None)
+            elif name in changed:
+                self._show(name, self._views[name])
+        if names is None:
+            self._inspections.refresh(self._inspect)
+        self._counters.streams, self._counters.memory = len(self._views), self._memory.used
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+
+    def _show(self, name: str, before: StreamView | None) -> None:
+        try:
+            self._views[name] = self._active[name].view(before)
+        except Exception as error:
+            self._report(name, error)
+
+    def _inspect(self, name: str) -> Inspection | None:
+        try:
+            return self._active[name].inspect() if name in self._active else None
+        except Exception as error:
+            self._report(name, error)
+            return None
+
+    def _admit(self, name: str, count: int) -> JournaledStream | None:
+        limits, reject = self._limits, self._counters.reject
+        if name not in self._views and len(self._views) >= limits.streams:
+            cause = f"no room for stream {name!r}: limits.streams is {limits.streams:,}"
+            reject("too_many_streams", cause, count)
+            return None
+        if not self._memory.admits(self._config.settings_of(name).options):
+            cause = f"no room for stream {name!r}: limits.memory_bytes is {limits.memory_bytes:,}"
+            reject("out_of_memory", cause, count)
+            return None
+        if time.monotonic() >= self._set_aside.get(name, 0.0):
+            try:
+                return self._activate(self._build(name))
+            except Exception as error:
+                self._views.setdefault(name, StreamView(name, time.time()))
+                self._put_aside(name, error)
+        reject("stream_failed", f"stream {name!r} cannot be restored", count)
+        return None
+
+    def _build(self, name: str) -> JournaledStream:
+        settings, saved = self._config.settings_of(name), self._load(name)
+        if saved is None:
+            return JournaledStream(name, settings, self._counters.reject)
+        try:
+            return JournaledStream.restore(name, saved, settings, self._counters.reject)
+        except InputError as error:
+            raise InputError(f"cannot restore stream {name!r}: {error}") from None
+
+    def _activate(self, stream: JournaledStream) -> JournaledStream:
+        self._active[stream.name] = stream
+        self._set_aside.pop(stream.name, None)
+        self._views.setdefault(stream.name, StreamView(stream.name, time.time()))
+        self._unshown.add(stream.name)
+        self._memory.weigh(stream)
+        return stream
+
+    def _evict(self, name: str) -> None:
+        self._views[name] = StreamView(name, self._active.pop(name).last_reading)
+        self._memory.release(name)
+        self._behind.pop(name, None)
+        for names in self._unsaved, self._unshown, self._leaving:
+            names.discard(name)
+
+    def _push_one(
+        self, stream: JournaledStream, readings: list[Reading], now: float
+    ) -> list[tuple[str, Event]]:
+        job = (stream, readings, now, self._memory.channel_room(stream))
+        return self._conclude(job, _attempt(job))
+
+    def _conclude(
+        self, job: _Job, outcome: tuple[list[Event], float] | Exception
+    ) -> list[tuple[str, Event]]:
+        stream, readings, now, _ = job
+        name = stream.name
+        self._unsaved.add(name)
+        self._unshown.add(name)
+        if isinstance(outcome, Exception):
+            self._report(name, outcome)
+            if readings:
+                cause = f"stream {name!r} failed"
+                self._counters.reject("stream_failed", cause, count_rows(readings))
+            self._roll_back(stream, now)
+            return []
+        events, seconds = outcome
+        if readings:
+            self._leaving.discard(name)
+            self._counters.window_duration.observe(seconds)
+        self._memory.weigh(stream)
+        return [(name, event) for event in events]
+
+    def _roll_back(self, broken: JournaledStream, now: float) -> None:
+        """Replace a stream that may be half changed by what a restart would make of it."""
+        try:
+            stream = self._build(broken.name)
+            stream.replay(broken.unsaved)
+        except Exception as error:
+            self._evict(broken.name)
+            self._put_aside(broken.name, error)
+            return
+        stream.unsaved, stream.failures = broken.unsaved, broken.failures + 1
+        stream.needs_snapshot, stream.last_reading = True, stream.last_reading or now
+        self._activate(stream)
+
+    def _snapshot(self, name: str, snapshots: dict[str, Snapshot]) -> None:
+        try:
+            snapshots[name] = self._active[name].snapshot()
+        except Exception as error:
+            self._active[name].failures += 1
+            self._unshown.add(name)
+            self._report(name, error)
+
+    def _put_aside(self, name: str, error: Exception) -> None:
+        self._set_aside[name] = time.monotonic() + _SET_ASIDE_SECONDS
+        self._report(name, error)
+
+    def _report(self, name: str, error: Exception) -> None:
+        trace = None if isinstance(error, InputError) else error
+        message = "stream %r failed, and the others carry on: %s"
+        limited(log, type(error).__name__, message, name, error, level=logging.ERROR, trace=trace)
+
+
+def _attempt(job: _Job) -> tuple[list[Event], float] | Exception:
+    stream, readings, now, most_channels = job
+    start = time.perf_counter()
+    try:
+        return stream.take(readings, now, most_channels), time.perf_counter() - start
+    except Exception as error:
+        return error
+
+
+Announce = Callable[[Sequence[tuple[str, Event]]], None]

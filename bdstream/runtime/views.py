@@ -1,0 +1,43 @@
+"""What other threads may see of a stream: copies, which never change."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bdstream.records import Event, Watch
+from bdstream.runtime.tally import ChannelTally
+
+if TYPE_CHECKING:
+    from bdstream.dependencies import Dependencies
+    from bdstream.stream.tracker import ChannelStatus
+
+
+@dataclass(frozen=True, slots=True)
+class StreamView:
+    """A stream as of the last commit. Of an idle one only `last_reading` is known."""
+
+    name: str
+    last_reading: float
+    idle: bool = True
+    rows: int = 0
+    lost_messages: int = 0
+    failures: int = 0
+    channels: "Mapping[str, ChannelStatus]" = field(default_factory=dict)
+    stale: frozenset[str] = frozenset()
+    tallies: Mapping[str, ChannelTally] = field(default_factory=dict)
+    dependencies: "Dependencies | None" = None
+
+
+@dataclass(frozen=True, slots=True)
+class Inspection:
+    """A stream's newest rows, with a column for each of `channels`, and what is known of them."""
+
+    first_index: int
+    times: np.ndarray
+    values: np.ndarray
+    channels: "Mapping[str, ChannelStatus]"
+    watch: Mapping[str, Watch]
+    provisional: list[Event]
+    dependencies: "Dependencies"

@@ -1,0 +1,1 @@
+"""The daemon's SQLite file: events, snapshots of streams, and their journal."""
