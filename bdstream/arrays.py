@@ -1,8 +1,8 @@
-"""Callers' arrays, rows and data frames, checked and turned into float64."""
+"""Rows as the detectors take them, and callers' arrays and data frames checked and made so."""
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,15 @@ from numpy.typing import NDArray
 from bdstream.errors import InputError
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+
+class Rows(NamedTuple):
+    """NaN is a missing value, or an unknown time. `held` marks copies of the last reading."""
+
+    times: Floats
+    values: Floats  # (rows, channels)
+    held: Flags | None = None
 
 
 def checked_names(channels: Iterable[str]) -> tuple[str, ...]:

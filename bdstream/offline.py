@@ -2,28 +2,17 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
 from bdstream import arrays
 from bdstream.arrays import Floats
-from bdstream.changes.grouping import Finding, Namer, findings_of
-from bdstream.dependencies import Dependencies, count_dependencies
+from bdstream.changes.segmenting import Sampler, segment
+from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
-from bdstream.model.noise.survey import SURVEY
-from bdstream.model.notice import announce_compile
-from bdstream.model.sampler import whole
-from bdstream.model.sampler.chain import Chain, new_chain
-from bdstream.model.sampler.sites import TOLERANCE
-from bdstream.options import ALPHA, Noise, Options, check_choice, check_whole, unknown_channel
+from bdstream.options import ALPHA, Noise, Options, unknown_channel
 from bdstream.records import Change, Watch
-
-Sampler = Literal["fast", "pseudo", "blocked"]
-
-# The prior's weight for a change in one channel, against 1 for each site without a change.
-RATE = 0.5
-SWEEPS = {"fast": 6, "pseudo": 2000, "blocked": 1000}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -77,25 +66,12 @@ def detect(
         watch=watch,
         seed=seed,
     )
-    check_choice("sampler", sampler, get_args(Sampler))
-    sweeps = SWEEPS[sampler] if sweeps is None else sweeps
-    check_whole("sweeps", sweeps, 1, 10**9)
     names, values = _named_columns(data, channels)
     options.check_known(names)
     options.check_covered(names)
-
-    announce_compile()
-    chain = _filled_chain(names, values, arrays.index_times(data), options)
-    if sampler == "fast":
-        probabilities = _sample(chain, len(values), sweeps)
-        findings = findings_of(chain)
-    else:
-        from bdstream.changes.literal import sample_literally
-
-        findings, probabilities = sample_literally(chain, names, options, sampler, int(sweeps))
-    changes = _changes(findings, Namer(names, options, TOLERANCE if sampler == "fast" else 0))
-    dependencies = count_dependencies(names, (change.channels for change in changes))
-    return Result(changes, probabilities, dependencies)
+    times = arrays.index_times(data)
+    rows = arrays.Rows(np.full(len(values), np.nan) if times is None else times, values)
+    return Result(*segment(names, rows, options, sampler, sweeps))
 
 
 def _named_columns(data: Any, channels: Sequence[str] | None) -> tuple[tuple[str, ...], Floats]:
@@ -111,30 +87,3 @@ def _named_columns(data: Any, channels: Sequence[str] | None) -> tuple[tuple[str
         return names or chosen, values
     values = arrays.as_table(data, names)
     return names or arrays.checked_names(own or map(str, range(values.shape[1]))), values
-
-
-def _filled_chain(
-    names: Sequence[str], values: Floats, times: Floats | None, options: Options
-) -> Chain:
-    rows = len(values)
-    stretches = max(1, round(rows / whole.STRETCH))
-    chain = new_chain(names, options, rows, stretches, RATE)
-    chain.settings["stretch"] = -(-max(rows, 1) // stretches)
-    whole.fill(
-        chain,
-        np.array(values, order="C"),
-        np.full(rows, np.nan) if times is None else np.array(times),
-    )
-    return chain
-
-
-def _sample(chain: Chain, rows: int, sweeps: int) -> Floats:
-    surveys = np.zeros(chain.noise.shape[1] + whole.POOLED, SURVEY)
-    probabilities = np.zeros((rows, len(chain.channels)))
-    whole.sample(chain, int(sweeps), surveys, probabilities)
-    return probabilities
-
-
-def _changes(findings: list[Finding], namer: Namer) -> tuple[Change, ...]:
-    groups = namer.group(filter(namer.is_large_enough, findings))
-    return tuple(sorted(map(namer.change, groups), key=lambda change: change.index))

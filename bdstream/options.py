@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 import msgspec
 
@@ -11,6 +11,7 @@ from bdstream.errors import InputError
 from bdstream.records import Watch
 
 Noise = Literal["auto", "independent"]
+Value = TypeVar("Value")
 
 ALPHA = 0.01
 WINDOW = 512
@@ -64,18 +65,22 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         return _for_channel(self.watch, channel) or "level"
 
     def min_shift_of(self, channel: str) -> float:
-        return float(_for_channel(self.min_shift, channel) or 0)
+        size: float | None = _for_channel(self.min_shift or 0.0, channel)
+        return float(size or 0)
+
+    def named(self) -> dict[str, list[str]]:
+        """The channels that each option names."""
+        requires = self.requires or {}
+        return {
+            "configurations": [name for names in self.configurations or () for name in names],
+            "requires": [*requires, *requires.values()],
+            "min_shift": _names_in(self.min_shift),
+            "watch": _names_in(self.watch),
+        }
 
     def check_known(self, channels: Sequence[str]) -> None:
         """Refuse a name in the options that is not one of `channels`."""
-        requires = self.requires or {}
-        named: dict[str, Iterable[str]] = {
-            "configurations": [name for names in self.configurations or () for name in names],
-            "requires": [*requires, *requires.values()],
-            "min_shift": self.min_shift.keys() - {"*"} if isinstance(self.min_shift, dict) else (),
-            "watch": self.watch.keys() - {"*"} if isinstance(self.watch, dict) else (),
-        }
-        for option, names in named.items():
+        for option, names in self.named().items():
             for name in names:
                 if name not in channels:
                     raise InputError(f"{option} names {unknown_channel(name, channels)}")
@@ -149,10 +154,14 @@ def _all_text(values: Iterable[object]) -> bool:
     return all(isinstance(value, str) for value in values)
 
 
-def _for_channel(option: Any, channel: str) -> Any:
+def _for_channel(option: Value | Mapping[str, Value], channel: str) -> Value | None:
     """An option that is one value for all, or a mapping in which "*" stands for the rest."""
-    return option.get(channel, option.get("*")) if isinstance(option, dict) else option
+    return option.get(channel, option.get("*")) if isinstance(option, Mapping) else option
 
 
-def _each(option: Any) -> Iterable[Any]:
-    return option.values() if isinstance(option, dict) else [option]
+def _names_in(option: object) -> list[str]:
+    return [name for name in option if name != "*"] if isinstance(option, dict) else []
+
+
+def _each(option: Value | Mapping[str, Value]) -> Iterable[Value]:
+    return option.values() if isinstance(option, Mapping) else [option]

@@ -6,44 +6,57 @@ recovers a stream after a crash.
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 
 import msgspec
-import numpy as np
 
+from bdstream.arrays import Rows
+from bdstream.changes.absence import absence_advice
 from bdstream.feeds.alignment import Aligner, Alignment
 from bdstream.feeds.kinds import counter_advice
-from bdstream.feeds.readings import Reading, Reject, Run
-from bdstream.feeds.rows import Flags, Floats, as_arrays
-from bdstream.feeds.runs import columns, one_by_one
+from bdstream.feeds.readings import Reading, Reject
+from bdstream.feeds.runs import one_by_one
 from bdstream.feeds.settings import StreamSettings
 from bdstream.feeds.staleness import Staleness
 from bdstream.records import Event
 from bdstream.stream.tracker import Tracker
+from bdstream.stream.window import WARM_UP
 from bdstream.versions import Versioned, decode
 
 FORMAT = 1
 # A tick that is this many seconds overdue means that the daemon was down.
 _OVERDUE = 5.0
-_FIRST_ADVICE_ROWS, _MOST_ROWS_BETWEEN_ADVICE = 128, 4096
+_MOST_ROWS_BETWEEN_ADVICE = 4096
 
 
 class _Saved(Versioned, frozen=True):
     tracker: bytes
     alignment: Alignment
     staleness: Staleness
+    refusals: int = 0
 
 
 class Pipeline:
-    def __init__(self, stream: str, settings: StreamSettings, reject: Reject) -> None:
+    def __init__(
+        self,
+        stream: str,
+        settings: StreamSettings,
+        reject: Reject,
+        on_rows: Callable[[Rows], object] | None = None,
+    ) -> None:
+        """`on_rows` sees the rows that are taken, with a column for each channel so far."""
+        self._on_rows = on_rows
         self.stream, self._settings, self._reject = stream, settings, reject
         self.tracker = Tracker([], settings.options, stream)
         self._aligner = Aligner(settings, reject)
         self._staleness = Staleness()
         self._known: set[str] = set()
+        self._joining: list[str] = []  # channels that are known, and not yet in the tracker
+        self.absences: dict[str, None] = {}  # what has been said of names that do not report
         self._advised: set[str] = set()
-        self._next_advice = _FIRST_ADVICE_ROWS
+        self._next_advice = WARM_UP
+        self._refusals = 0  # of readings with a channel that `configurations` leaves out
         self.deadline = math.inf  # the wall clock at which `tick` next has something to do
 
     @property
@@ -59,6 +72,7 @@ class Pipeline:
     ) -> list[Event]:
         """Take readings that had arrived by `now`, on the wall clock."""
         events = self._take(readings, now, max_channels)
+        self._join()
         if not now < self._staleness.deadline < math.inf:
             self._look(now)
         self._plan()
@@ -82,7 +96,9 @@ class Pipeline:
         return self._detect() + self.tracker.flush()
 
     def snapshot(self) -> bytes:
-        saved = _Saved(FORMAT, self.tracker.snapshot(), self._aligner.state, self._staleness)
+        saved = _Saved(
+            FORMAT, self.tracker.snapshot(), self._aligner.state, self._staleness, self._refusals
+        )
         return msgspec.msgpack.encode(saved)
 
     @classmethod
@@ -94,7 +110,7 @@ class Pipeline:
         pipeline = cls(stream, settings, reject)
         pipeline.tracker = Tracker.restore(saved.tracker, settings.options, stream)
         pipeline._aligner = Aligner(settings, reject, saved.alignment)
-        pipeline._staleness = saved.staleness
+        pipeline._staleness, pipeline._refusals = saved.staleness, saved.refusals
         pipeline._known = set(pipeline.tracker.channels)
         # A channel whose values now mean something else starts afresh: that is no change in it.
         meanings = saved.alignment.meanings
@@ -111,31 +127,20 @@ class Pipeline:
     def _take(self, readings: Sequence[Reading], now: float, max_channels: int) -> list[Event]:
         events: list[Event] = []
         is_known, start = self._known.issuperset, 0
-        for index in [i for i, one in enumerate(readings) if one.run or not is_known(one.values)]:
+        for index in [i for i, one in enumerate(readings) if not is_known(one.values)]:
             reading = readings[index]
-            if not reading.run and is_known(reading.values):
+            if is_known(reading.values):
                 continue
             # The rows so far go first, so that a channel joins at the same row in any batching.
             self._aligner.take(readings[start:index], now)
             events += self._detect()
             if reading.run:
-                events += self._take_run(reading, reading.run, now, max_channels)
+                events += self._take(one_by_one(reading, reading.run), now, max_channels)
             else:
                 self._aligner.take(self._admit(reading, max_channels), now)
             start = index + 1
         self._aligner.take(readings[start:], now)
         return events + self._detect()
-
-    def _take_run(self, last: Reading, run: Run, now: float, max_channels: int) -> list[Event]:
-        times, values, seqs = columns(run)
-        if not (
-            self._known.issuperset(last.values) and self._aligner.pass_run(last, times, seqs, now)
-        ):
-            return self._take(one_by_one(last, run), now, max_channels)
-        if (channels := self.tracker.channels) != tuple(last.values):
-            given, values = values, np.full((run.rows, len(channels)), np.nan)
-            values[:, [channels.index(name) for name in last.values]] = given
-        return self._track(times, values, None)
 
     def _meaning(self, name: str) -> tuple[str, float]:
         channel = self._settings.channel(name)
@@ -144,45 +149,66 @@ class Pipeline:
     def _admit(self, reading: Reading, max_channels: int) -> list[Reading]:
         """Add a reading's new channels, and return it without those that cannot be added."""
         new = [name for name in reading.values if name not in self._known]
-        if (sets := self._settings.options.configurations) is not None:
-            listed = {name for names in sets for name in names}
-            if unlisted := [name for name in new if name not in listed]:
-                cause = f"channel {unlisted[0]!r} is in none of the configurations"
-                self._reject("unconfigured", f"stream {self.stream!r}: {cause}", len(unlisted))
-            new = [name for name in new if name in listed]
+        if unlisted := self._unlisted(new):
+            cause = f"channel {unlisted[0]!r} is in none of the configurations"
+            self._reject("unconfigured", f"stream {self.stream!r}: {cause}", len(unlisted))
+            new = [name for name in new if name not in unlisted]
         room = max(0, max_channels - len(self._known))
         if len(new) > room:
             cause = (
                 f"no room for channel {new[room]!r}: see limits.channels and limits.memory_bytes"
             )
             self._reject("channel_limit", f"stream {self.stream!r}: {cause}", len(new) - room)
-        self.tracker.add_channels(new[:room])
         self._known.update(new[:room])
+        self._joining += new[:room]
         self._aligner.state.meanings |= {name: self._meaning(name) for name in new[:room]}
         values = {name: value for name, value in reading.values.items() if name in self._known}
         return [msgspec.structs.replace(reading, values=values)] if values else []
 
-    def _detect(self) -> list[Event]:
-        rows = self._aligner.rows
-        if not rows:
-            return []
-        times, values, held = as_arrays(rows, self.tracker.channels)
-        rows.clear()
-        return self._track(times, values, held)
+    def _unlisted(self, new: list[str]) -> list[str]:
+        """Those of some new channels that `configurations` keeps out.
 
-    def _track(self, times: Floats, values: Floats, held: Flags | None) -> list[Event]:
-        events = self.tracker.push(values, times, held)
-        if self.tracker.rows >= self._next_advice:
+        If a channel that it names has not come by the time that one could have warmed up, its name
+        may be a mistake for one of these, so they are let in.
+        """
+        listed = set(self._settings.options.named()["configurations"])
+        unlisted = [name for name in new if listed and name not in listed]
+        self._refusals += bool(unlisted)
+        return [] if self._refusals > WARM_UP and not listed <= {*self._known, *new} else unlisted
+
+    def _join(self) -> None:
+        """It costs as much as a restart, so all that come between two rows join at once."""
+        if self._joining:
+            self.tracker.add_channels(self._joining)
+            self._joining = []
+
+    def _detect(self) -> list[Event]:
+        events: list[Event] = []
+        lapsed = self.tracker.lapsed
+        for rows in self._aligner.rows((*self.tracker.channels, *self._joining)):
+            self._join()
+            events += self.tracker.push(rows.values, rows.times, rows.held)
+            if self._on_rows is not None:
+                self._on_rows(rows)
+        if self.tracker.rows >= self._next_advice or self.tracker.lapsed != lapsed:
             self._advise()
         return events
 
     def _advise(self) -> None:
-        """It looks again now and then, for counters that join late or rise slowly."""
-        channels, rows = self.tracker.channels, self.tracker.rows
+        """It looks again now and then, for channels that join late, fall silent or rise slowly."""
+        channels, rows, settings = self.tracker.channels, self.tracker.rows, self._settings
         self._next_advice = rows + min(rows, _MOST_ROWS_BETWEEN_ADVICE)
-        is_gauge = [self._settings.channel(name).kind == "gauge" for name in channels]
+        is_gauge = [settings.channel(name).kind == "gauge" for name in channels]
         values = self.tracker.recent()[2][:, is_gauge]
-        for advice in counter_advice(list(compress(channels, is_gauge)), values):
+        lines = counter_advice(list(compress(channels, is_gauge)), values)
+        # A slow channel that is still warming up is no cause for a warning.
+        warming = [
+            name for name, count in self.tracker.reading_counts().items() if 0 < count < WARM_UP
+        ]
+        present = {*self.tracker.present, *warming}
+        absences = absence_advice(settings.options, present, settings.channels)
+        self.absences |= dict.fromkeys(absences)
+        for advice in lines + absences:
             if advice not in self._advised:
                 self._advised.add(advice)
                 self._reject("unconfigured", f"stream {self.stream!r}: {advice}", 0)

@@ -17,7 +17,6 @@ with atheris.instrument_imports(include=["bdstream.feeds"], enable_loader_overri
     from bdstream.feeds.alignment import Aligner, Alignment
     from bdstream.feeds.decoding import Decoder
     from bdstream.feeds.readings import REASONS, Reading
-    from bdstream.feeds.rows import as_arrays
     from bdstream.feeds.settings import Feed, Route
 
 NOW = 1_767_225_600.0
@@ -84,8 +83,7 @@ def attempt(data):
         aligner.tick(now)
     msgspec.msgpack.decode(msgspec.msgpack.encode(aligner.state), type=Alignment)
     aligner.flush()
-    if aligner.rows:
-        times, values, _ = as_arrays(aligner.rows, list(channels))
+    for times, values, _ in aligner.rows(list(channels)):
         assert np.isfinite(times).all() and not np.isinf(values).any()
 
 

@@ -9,7 +9,6 @@ import pytest
 from bdstream.config.detection import resolve
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
-from bdstream.feeds.rows import aligned_blocks
 from bdstream.pipeline import Pipeline
 
 START = 1767225600.0
@@ -161,9 +160,9 @@ def test_a_counter_that_joins_late_is_told_of_too_and_only_once():
 
 @pytest.mark.parametrize("table", [{"period": "10s"}, {"channels": {"a": {"scale": 3600}}}])
 def test_a_value_that_overflows_on_its_way_is_missing(table):
-    block = (START + np.arange(3.0), np.array([[1], [1e308], [1.5e308]]), np.ones((3, 1), bool))
-    *_, (_, values, _) = aligned_blocks([block], ["a"], resolve({}, table))
-    assert np.isnan(values[-1, 0])
+    feed = Feed(**table).series(a=[1, 1e308, 1.5e308])
+    feed.pipeline.flush()
+    assert np.isnan(feed.column("a")[-1])
 
 
 def test_an_on_off_channel_changes_when_it_switches():
@@ -359,12 +358,3 @@ def test_a_damaged_snapshot_is_refused():
     data[len(data) // 4] ^= 1
     with pytest.raises(InputError, match="damaged"):
         Pipeline.restore(bytes(data), "s", resolve({}, {}), pytest.fail)
-
-
-def test_a_file_takes_the_same_settings():
-    times, total = START + np.arange(8.0), 3.0 * np.arange(8)[:, None]
-    blocks = [(times[part], total[part], total[part] >= 0) for part in (slice(5), slice(5, 8))]
-    settings = resolve({}, {"period": 2, "channels": {"a": {"kind": "counter"}}})
-    stamps, values, _ = zip(*aligned_blocks(blocks, ["a"], settings), strict=True)
-    assert (np.concatenate(stamps) - START).tolist() == [0, 2, 4, 6]
-    assert np.concatenate(values).ravel().tolist() == [3] * 4

@@ -1,7 +1,7 @@
 """`detect` with the paper's own samplers: their MAP and posterior mean, read out as findings."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from bdstream.options import Options
 
 
 def sample_literally(
-    chain: Chain, names: Sequence[str], options: Options, sampler: Any, sweeps: int
+    chain: Chain,
+    names: Sequence[str],
+    options: Options,
+    sampler: Literal["pseudo", "blocked"],
+    sweeps: int,
 ) -> tuple[list[Finding], Floats]:
     """The MAP's changes in a filled chain's tracks, and the posterior mean of the indicators."""
     if sampler == "blocked" and len(names) > 1:

@@ -8,20 +8,21 @@ from typing import Self
 
 import numpy as np
 
+from bdstream.arrays import Rows
 from bdstream.cli.opening import file_settings, how_read, open_recording, stream_name
 from bdstream.cli.overrides import stream_settings
 from bdstream.config.loading import load_config
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
 from bdstream.feeds.kinds import counter_advice
-from bdstream.feeds.rows import Flags, Floats, aligned_blocks
-from bdstream.files.recording import Block, name_of
+from bdstream.feeds.readings import Reading
+from bdstream.feeds.runs import count_rows
+from bdstream.files.playback import playback
+from bdstream.files.recording import name_of
 from bdstream.files.report import listed
 from bdstream.files.zones import zone_named
 from bdstream.records import Change
 from bdstream.wording import printable
-
-_ROWS_AT_ONCE = 5000
 
 
 class Analysis:
@@ -54,22 +55,11 @@ class Analysis:
     def __exit__(self, *_: object) -> None:
         self.recording.close()
 
-    def rows(
-        self, progress: Callable[[int, int], None]
-    ) -> Iterator[tuple[Floats | None, Floats, Flags | None]]:
-        """Blocks of times, values and which are held, as the stream's settings make them."""
-
-        def blocks() -> Iterator[Block]:
-            done = 0
-            for block in self.recording.blocks():
-                for start in range(0, len(block.values), _ROWS_AT_ONCE):
-                    part = slice(start, start + _ROWS_AT_ONCE)
-                    times = None if block.times is None else block.times[part]
-                    yield Block(times, block.values[part], block.stated[part])
-                    done += len(block.values[part])
-                    progress(done, self.recording.rows)
-
-        return aligned_blocks(blocks(), self.channels, self.settings)
+    def readings(self, progress: Callable[[int, int], None]) -> Iterator[list[Reading]]:
+        done = 0
+        for batch in playback(self.recording, self.stream):
+            yield batch
+            progress(done := done + count_rows(batch), self.recording.rows)
 
     def advice(self) -> list[str]:
         """How the file was read, then the settings that it seems to want."""
@@ -93,14 +83,13 @@ class Analysis:
             lines.append("the channels report at different moments: --period puts them in one row")
         return lines
 
-    def plot(
-        self, times: Floats | None, values: Floats, changes: Sequence[Change], learned: Dependencies
-    ) -> None:
+    def plot(self, rows: Rows, changes: Sequence[Change], learned: Dependencies) -> None:
         if self._image:
             from bdstream.cli.plot import Findings, save_plot
 
             title = printable(Path(name_of(self._path)).name)
-            found = Findings(title, self.channels, times, values, changes, learned, self.zone)
+            times = rows.times if self.recording.timed else None
+            found = Findings(title, self.channels, times, rows.values, changes, learned, self.zone)
             save_plot(found, self._image)
 
 
@@ -109,24 +98,31 @@ class KeptRows:
 
     def __init__(self, analysis: Analysis) -> None:
         self._limit = analysis.file_settings.max_file_size
-        self._times: list[Floats] = []
-        self._values = [np.empty((0, len(analysis.channels)))]
-        self._bytes = 0
+        self._numbers = {name: number for number, name in enumerate(analysis.channels)}
+        self._parts: list[tuple[Rows, list[int]]] = []
+        self._count = 0
 
-    def add(self, times: Floats | None, values: Floats) -> None:
-        self._bytes += values.nbytes
-        if self._bytes > self._limit:
+    def add(self, rows: Rows, channels: Sequence[str]) -> None:
+        self._count += len(rows.times)
+        if self._count * len(self._numbers) * rows.values.itemsize > self._limit:
             raise InputError(
                 f"the rows take more than {self._limit:,} bytes, the limit set by "
                 "--max-file-size: give fewer --columns or a longer --period"
             )
-        self._times += [] if times is None else [times]
-        self._values.append(values)
+        self._parts.append((rows, [self._numbers[name] for name in channels]))
 
-    def table(self) -> tuple[Floats | None, Floats]:
-        times = np.concatenate(self._times) if self._times else None
-        self._values = [np.concatenate(self._values)]
-        return times, self._values[0]
+    def table(self) -> Rows:
+        """With a column for each of the file's channels."""
+        shape = self._count, len(self._numbers)
+        times, values, held = np.empty(self._count), np.full(shape, np.nan), np.zeros(shape, bool)
+        stop = self._count
+        while self._parts:
+            rows, columns = self._parts.pop()
+            part = slice(stop - len(rows.times), stop)
+            times[part], values[part, columns], stop = rows.times, rows.values, part.start
+            if rows.held is not None:
+                held[part, columns] = rows.held
+        return Rows(times, values, held)
 
 
 def _check_plot(image: Path) -> None:

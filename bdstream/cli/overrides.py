@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from typing import Any, get_args
+from typing import TypeVar, get_args
 
 from msgspec.structs import asdict, replace
 
@@ -11,6 +11,7 @@ from bdstream.feeds.settings import Kind, StreamSettings, seconds
 from bdstream.files.roles import pick
 from bdstream.options import Options, check_choice
 
+Value = TypeVar("Value")
 Pairs = list[tuple[str | None, str]]
 
 
@@ -50,31 +51,14 @@ def _options(arguments: Namespace, base: Options, channels: Sequence[str]) -> Op
         sizes = _by_channel(arguments.min_shift, channels, "--min-shift", _size)
         options["min_shift"] = {name: base.min_shift_of(name) for name in channels} | sizes
     result = Options(**options)
-    # A set cannot change without all of its channels, so a misspelt one would silence the rest.
-    used = [names for names in result.configurations or () if not set(names).isdisjoint(channels)]
-    Options(configurations=used or None).check_known(channels)
-    result.check_covered(channels)
+    if set(result.named()["configurations"]) <= set(channels):
+        result.check_covered(channels)
     return result
 
 
-def whole_file_options(options: Options, channels: Sequence[str]) -> dict[str, Any]:
-    """Keywords for `detect`, without what a config says of channels that the file lacks."""
-    sets = [[name for name in names if name in channels] for names in options.configurations or ()]
-    requires = (options.requires or {}).items()
-    return {
-        "alpha": options.alpha,
-        "noise": options.noise,
-        "seed": options.seed,
-        "configurations": [names for names in sets if names] or None,
-        "requires": {a: b for a, b in requires if a in channels and b in channels} or None,
-        "min_shift": {name: options.min_shift_of(name) for name in channels},
-        "watch": {name: options.watch_of(name) for name in channels},
-    }
-
-
 def _by_channel(
-    pairs: Pairs, channels: Sequence[str], flag: str, convert: Callable[[str], Any]
-) -> dict[str, Any]:
+    pairs: Pairs, channels: Sequence[str], flag: str, convert: Callable[[str], Value]
+) -> dict[str, Value]:
     """A value with a name beats one for all channels, whichever came first."""
     for_all = {name: convert(text) for key, text in pairs if key is None for name in channels}
     return for_all | {

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import msgspec
 import zmq
@@ -12,6 +12,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from bdstream.cli.terminal import say
 from bdstream.errors import InputError
+from bdstream.feeds.readings import Values
 from bdstream.network.curve import HANDSHAKE_FAILED, secure_client
 
 PATIENCE = 10.0
@@ -76,18 +77,22 @@ class Sender:
                 say(f"waiting for a daemon at {self._endpoint}")
                 has_said = True
 
-    def send(self, times: Sequence[float] | None, rows: Sequence[dict[str, float]]) -> None:
-        """Send rows in batches. NaN goes as null."""
-        messages: list[dict[str, Any]] = [
+    def send(
+        self, times: Sequence[float] | None, rows: Sequence[Values], of_file: int | None = None
+    ) -> None:
+        """Send rows in batches. `of_file` is how many the file has that they come from, if any."""
+        messages: list[dict[str, object]] = [
             {"stream": self._stream, "seq": self.rows + number, "values": values}
             for number, values in enumerate(rows)
         ]
-        for message, moment in zip(messages, () if times is None else times, strict=False):
-            message["time"] = moment
+        for count, moment in enumerate(times or (), 1):
+            messages[count - 1]["time"] = moment
+            if of_file is not None:
+                messages[count - 1]["recorded"] = "more" if self.rows + count < of_file else "last"
         for start in range(0, len(messages), _BATCH_ROWS):
             self._send_batch(messages[start : start + _BATCH_ROWS])
 
-    def _send_batch(self, messages: list[dict[str, Any]]) -> None:
+    def _send_batch(self, messages: list[dict[str, object]]) -> None:
         payload = msgspec.json.encode(messages if len(messages) > 1 else messages[0])
         if len(payload) > _BATCH_BYTES and len(messages) > 1:
             self._send_batch(messages[: len(messages) // 2])

@@ -5,15 +5,16 @@ reading is a row. With one, a cell closes as soon as no live device has more to 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import msgspec
-import numpy as np
-from numpy.typing import NDArray
 
+from bdstream.arrays import Rows
 from bdstream.feeds.grid import Grid, Row
 from bdstream.feeds.kinds import Total
-from bdstream.feeds.readings import Reading, Reject, Values
+from bdstream.feeds.readings import Reading, Reject, Run, Values
+from bdstream.feeds.rows import as_arrays, run_as_arrays
+from bdstream.feeds.runs import columns, one_by_one
 from bdstream.feeds.sequencing import LATE_STEPS, WAIT, Device
 from bdstream.feeds.settings import ChannelSettings, StreamSettings
 
@@ -43,12 +44,14 @@ class Alignment(msgspec.Struct):
 
 
 class Aligner:
-    """Collects rows in `rows`. They depend on the readings and ticks, and not on their batches."""
+    """Its rows depend on the readings and ticks, and not on their batches."""
 
     def __init__(
         self, settings: StreamSettings, reject: Reject, state: Alignment | None = None
     ) -> None:
-        self.rows: list[Row] = []
+        # Rows one by one, between the runs that are rows as they stand.
+        self._parts: list[list[Row] | tuple[Reading, Run]] = []
+        self._rows: list[Row] = []
         self.state = state = state or Alignment()
         self._settings, self._reject = settings, reject
         self._converts = any(c != ChannelSettings() for c in settings.channels.values())
@@ -82,33 +85,20 @@ class Aligner:
             number = device_of.get(next(iter(reading.values)))
             if number is None:
                 number = self._device(reading)
-            if not reading.stamped and self._is_known(reading):
-                continue
-            for passed in devices[number].admit(reading, now, lateness, reject):
-                use(passed, number, now)
+            if reading.run:
+                self._take_run(reading, reading.run, devices[number], now)
+            elif reading.stamped or not self._is_known(reading):
+                for passed in devices[number].admit(reading, now, lateness, reject):
+                    use(passed, number, now)
 
-    def pass_run(
-        self, last: Reading, times: NDArray[np.float64], seqs: NDArray[np.int64], now: float
-    ) -> bool:
-        """Whether a run's readings are rows as they stand. If so, they count as taken."""
-        state = self.state
-        number = state.device_of.get(next(iter(last.values)))
-        if number is None or state.grid is not None or self._converts:
-            return False
-        if not state.devices[number].admit_run(last, times, seqs, now):
-            return False
-        if not last.stamped:
-            state.last.update(last.values)
-        return True
-
-    def take_in_order(self, time: float, values: Values) -> None:
-        """Take a file's row, whose time is known to be right."""
-        values = self._converted(time, values)
-        if grid := self.state.grid:
-            self._close(grid.cell_of(time))
-            grid.add(time, values, self._settings)
-        else:
-            self.rows.append((time, values, ()))
+    def rows(self, channels: Sequence[str]) -> list[Rows]:
+        """The rows that are new since the last call. `channels` has all that were given."""
+        parts, self._parts, self._rows = [*self._parts, self._rows], [], []
+        return [
+            as_arrays(part, channels) if isinstance(part, list) else run_as_arrays(*part, channels)
+            for part in parts
+            if part
+        ]
 
     def tick(self, now: float) -> None:
         """Stop waiting for what is overdue, and hold the values of on-change channels."""
@@ -133,6 +123,17 @@ class Aligner:
                 self._use(reading, number, device.heard)
         self._close(math.inf)
 
+    def _take_run(self, last: Reading, run: Run, device: Device, now: float) -> None:
+        times, _, seqs = columns(run)
+        is_plain = self.state.grid is None and not self._converts
+        if not (is_plain and device.admit_run(last, times, seqs, now)):
+            self.take(one_by_one(last, run), now)
+            return
+        if not last.stamped:
+            self.state.last.update(last.values)
+        self._parts += [self._rows, (last, run)]
+        self._rows = []
+
     def _device(self, reading: Reading) -> int:
         device_of, devices = self.state.device_of, self.state.devices
         number = next((device_of[name] for name in reading.values if name in device_of), None)
@@ -153,15 +154,21 @@ class Aligner:
         return False
 
     def _use(self, reading: Reading, number: int, now: float) -> None:
-        values = self._converted(reading.time, reading.values) if self._converts else reading.values
-        if self.state.grid is None:
-            self.rows.append((reading.time, values, ()))
+        values = self._converted(reading) if self._converts else reading.values
+        if (grid := self.state.grid) is None:
+            self._rows.append((reading.time, values, ()))
+        elif reading.recorded:
+            # No clock is in doubt, and nothing more will come of the cells before this one.
+            self._add(grid, reading.stream, reading.time, values, now)
+            self._close(grid.cell_of(reading.time) + (reading.recorded == "last"))
         else:
-            self._put(self.state.grid, reading, values, number, now)
+            self._put(grid, reading, values, number, now)
 
-    def _converted(self, time: float, values: Values) -> Values:
+    def _converted(self, reading: Reading) -> Values:
+        # Without times, a total's rate is per row.
+        time = float(reading.seq or 0) if math.isnan(reading.time) else reading.time
         converted: Values = {}
-        for name, value in values.items():
+        for name, value in reading.values.items():
             channel = self._settings.channel(name)
             if value is not None and channel.kind == "on_off":
                 value = float(value != 0)
@@ -196,14 +203,18 @@ class Aligner:
         outvoted = len(live) > 1 and (grid.next or 0) * grid.period > time + 100 * reach
         if outvoted or (set_back and state.time > time + reach):
             grid.next, grid.cells, state.time = None, {}, time  # It had followed a wrong clock.
+        if self._add(grid, reading.stream, time, values, now):
+            awaited = (v for v in live if abs(v.time - leader.time) <= reach + v.step)
+            due = min(v.time + v.step for v in awaited)
+            self._close(min(grid.cell_of(due), grid.cell_of(state.time) + 1))
+
+    def _add(self, grid: Grid, stream: str, time: float, values: Values, now: float) -> bool:
         if not grid.add(time, values, self._settings):
-            self._reject("late", f"stream {reading.stream!r}: a reading's period has closed", 1)
-            return
-        if time >= state.time:
-            state.time, state.heard = time, now
-        awaited = (v for v in live if abs(v.time - leader.time) <= reach + v.step)
-        due = min(v.time + v.step for v in awaited)
-        self._close(min(grid.cell_of(due), grid.cell_of(state.time) + 1))
+            self._reject("late", f"stream {stream!r}: a reading's period has closed", 1)
+            return False
+        if time >= self.state.time:
+            self.state.time, self.state.heard = time, now
+        return True
 
     def _hear(self, number: int, reading: Reading, now: float) -> tuple[Voice, list[Voice]]:
         """Note a device's reading, and return it with the devices that are still to be awaited."""
@@ -228,4 +239,4 @@ class Aligner:
     def _close(self, until: float) -> None:
         if grid := self.state.grid:
             last = max(grid.cells, default=grid.next or 0) + bool(grid.cells)
-            self.rows += grid.close(last if until == math.inf else int(until), self._settings)
+            self._rows += grid.close(last if until == math.inf else int(until), self._settings)

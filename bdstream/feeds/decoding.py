@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from bdstream.errors import InputError
-from bdstream.feeds.readings import Reading, Reject, Seq, Values, number
+from bdstream.feeds.readings import Reading, Recorded, Reject, Seq, Values, number
 from bdstream.feeds.routing import Match, Router, routed, went_offline
 from bdstream.feeds.runs import decode_run
 from bdstream.feeds.settings import Feed
@@ -31,6 +31,7 @@ class _Tidy(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     values: Annotated[Values, msgspec.Meta(min_length=1)]
     time: float | None = None
     seq: Seq | None = None
+    recorded: Recorded = ""
 
 
 _decode_tidy = msgspec.json.Decoder(_Tidy | list[_Tidy]).decode
@@ -93,7 +94,9 @@ class Decoder:
             if time is None:
                 readings.append(Reading(stream, arrival, values, message.seq, False))
             elif EARLIEST <= time <= latest:
-                readings.append(Reading(stream, time, values, message.seq))
+                readings.append(
+                    Reading(stream, time, values, message.seq, recorded=message.recorded)
+                )
             else:
                 return []
         return readings
@@ -169,8 +172,11 @@ class Decoder:
         if missing := [name for name, value in values.items() if value is None]:
             cause = f"stream {stream!r}: channel {missing[0]!r} has no number"
             self._reject("missing", cause, len(missing))
+        if not values:
+            return None
         stamped = point.time is not None
-        return Reading(stream, time, values, point.seq, stamped, retained) if values else None
+        recorded = point.recorded if stamped else ""
+        return Reading(stream, time, values, point.seq, stamped, retained, recorded=recorded)
 
     def _is_good(self, name: str, what: str) -> bool:
         if name in self._good_names:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -13,6 +13,8 @@ REASONS = ("malformed", "missing", "bad_time", "late", "repeat", "channel_limit"
 Reject = Callable[[str, str, int], None]
 
 Values = dict[str, float | None]
+# Set on a file's rows, which are known to come in order: whether more follow, or this is the last.
+Recorded = Literal["", "more", "last"]
 Seq = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 _WORDS = {"on": 1.0, "true": 1.0, "open": 1.0, "off": 0.0, "false": 0.0, "closed": 0.0}
@@ -30,7 +32,8 @@ class Run(msgspec.Struct, array_like=True, gc=False):
 class Reading(msgspec.Struct, array_like=True, gc=False, omit_defaults=True):
     """None is a missing value. `time` is the arrival's unless the sender `stamped` it.
 
-    With a `run`, it stands for all the readings of that run, of which it is the last.
+    A file without times has NaN there. With a `run`, it stands for all the readings of that
+    run, of which it is the last.
     """
 
     stream: str
@@ -40,6 +43,7 @@ class Reading(msgspec.Struct, array_like=True, gc=False, omit_defaults=True):
     stamped: bool = True
     retained: bool = False
     run: Run | None = None
+    recorded: Recorded = ""
 
 
 def number(value: object) -> float | None:

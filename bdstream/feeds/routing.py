@@ -35,7 +35,7 @@ def routed(point: Point, matches: Sequence[Match]) -> Iterator[Point]:
         values = {_filled(name, wildcards, field): fields[field] for field, name in names.items()}
         if values:
             stream = _filled(route.stream, wildcards) if route.stream else point.series
-            yield Point(stream, time, values, point.seq)
+            yield point._replace(series=stream, time=time, fields=values)
 
 
 def went_offline(payload: bytes, match: Match) -> Iterator[Point]:

@@ -1,62 +1,51 @@
-"""Rows as arrays, and a file's rows under a stream's settings."""
+"""From the aligner's rows and runs to arrays."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from operator import itemgetter
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bdstream.errors import InputError
-from bdstream.feeds.alignment import Aligner
+from bdstream.arrays import Rows
 from bdstream.feeds.grid import Row
-from bdstream.feeds.settings import ChannelSettings, StreamSettings
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from bdstream.feeds.readings import Reading, Run
+from bdstream.feeds.runs import columns
 
 
-def as_arrays(rows: Sequence[Row], channels: Sequence[str]) -> tuple[Floats, Floats, Flags | None]:
-    """The rows' times, their values with NaN for the missing, and which are held copies."""
+def as_arrays(rows: Sequence[Row], channels: Sequence[str]) -> Rows:
     times, values, holds = zip(*rows, strict=True)
+    shape = len(rows), len(channels)
     try:
         picked = list(map(itemgetter(*channels), values))
         cells = chain.from_iterable(picked) if len(channels) > 1 else picked
+        numbers = np.fromiter(cells, np.float64, len(rows) * len(channels)).reshape(shape)
     except KeyError:
-        cells = [row.get(name) for row in values for name in channels]
-    held = np.array([[name in row for name in channels] for row in holds]) if any(holds) else None
-    numbers = np.fromiter(cells, np.float64, len(rows) * len(channels)).reshape(len(rows), -1)
+        numbers = np.full(shape, np.nan)
+        given = chain.from_iterable(row.values() for row in values)
+        numbers[_places(values, channels)] = np.fromiter(given, np.float64)
     numbers[np.isinf(numbers)] = np.nan  # A sum, a rate or a scale may overflow.
-    return np.array(times), numbers, held
+    held = None
+    if any(holds):
+        held = np.zeros(shape, bool)
+        held[_places(holds, channels)] = True
+    return Rows(np.array(times), numbers, held)
 
 
-def aligned_blocks(
-    blocks: Iterable[tuple[Floats | None, Floats, Flags]],
-    channels: Sequence[str],
-    settings: StreamSettings,
-) -> Iterator[tuple[Floats | None, Floats, Flags | None]]:
-    """A file's blocks of (times, values, stated), in order of time, as (times, values, held).
+def run_as_arrays(last: Reading, run: Run, channels: Sequence[str]) -> Rows:
+    times, given, _ = columns(run)
+    if tuple(channels) == tuple(last.values):
+        return Rows(times, given)
+    values = np.full((run.rows, len(channels)), np.nan)
+    values[:, _places([last.values], channels)[1]] = given
+    return Rows(times, values)
 
-    Without times, a total's rate is per row.
-    """
-    if settings.period is None and all(c == ChannelSettings() for c in settings.channels.values()):
-        yield from ((times, values, None) for times, values, _ in blocks)
-        return
-    aligner, count = Aligner(settings, lambda *_: None), 0
-    for times, values, stated in blocks:
-        if times is None and settings.period:
-            raise InputError("a period needs times, and the file has none")
-        clock = range(count, count + len(values)) if times is None else times.tolist()
-        count += len(values)
-        for time, row, given in zip(clock, values.tolist(), stated.tolist(), strict=True):
-            cells = zip(channels, row, given, strict=True)
-            aligner.take_in_order(
-                time, {n: v if v == v else None for n, v, there in cells if there}
-            )
-        if aligner.rows:
-            stamps, table, held = as_arrays(aligner.rows, channels)
-            aligner.rows.clear()
-            yield None if times is None else stamps, table, held
-    aligner.flush()
-    if aligner.rows:
-        yield as_arrays(aligner.rows, channels)
+
+def _places(
+    rows: Sequence[Collection[str]], channels: Sequence[str]
+) -> tuple[list[int], list[int]]:
+    """The row and the column of each name in each row."""
+    numbers = {name: number for number, name in enumerate(channels)}
+    return (
+        [number for number, row in enumerate(rows) for _ in row],
+        [numbers[name] for row in rows for name in row],
+    )

@@ -7,18 +7,18 @@ import json
 from collections.abc import Callable, Sequence, Set
 from functools import lru_cache
 from itertools import chain
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
 from msgspec.structs import astuple
 from numpy.typing import NDArray
 
-from bdstream.feeds.readings import Reading, Run, Seq
+from bdstream.feeds.readings import Reading, Recorded, Run, Seq
 from bdstream.feeds.stamps import DAY, EARLIEST
 
 # With fewer rows, the calls to numpy cost more than they save.
-_FEWEST_ROWS = 24
+FEWEST_ROWS = 24
 _SHAPES_REMEMBERED = 256
 _FLOAT, _WHOLE = np.dtype("<f8"), np.dtype("<i8")
 _leading_value = json.JSONDecoder().raw_decode
@@ -27,13 +27,14 @@ _leading_value = json.JSONDecoder().raw_decode
 def decode_run(payload: bytes, arrival: float, good_names: Set[str]) -> Reading | None:
     """A JSON batch of one stream, whose messages all have the same keys and only numbers."""
     try:
-        opening = payload[1 : len(payload) // _FEWEST_ROWS].decode(errors="ignore")
+        opening = payload[1 : len(payload) // FEWEST_ROWS].decode(errors="ignore")
         first, _ = _leading_value(opening.lstrip())
         stream, channels = first["stream"], tuple(first["values"])
         if not (channels and stream in good_names and good_names >= set(channels)):
             return None
         stamped, numbered = "time" in first, "seq" in first
-        messages = _decoder(channels, stamped, numbered)(payload)
+        recorded: Recorded = "more" if stamped and "recorded" in first else ""
+        messages = _decoder(channels, stamped, numbered, bool(recorded))(payload)
     except (ValueError, TypeError, KeyError, RecursionError, msgspec.DecodeError):
         return None
     if {message.stream for message in messages} != {stream}:
@@ -44,10 +45,16 @@ def decode_run(payload: bytes, arrival: float, good_names: Set[str]) -> Reading 
     rows = [astuple(message.values) for message in messages]
     values = np.fromiter(chain.from_iterable(rows), _FLOAT, len(rows) * len(channels))
     seqs = np.array([message.seq for message in messages] if numbered else [], _WHOLE)
-    run = Run(len(rows), times.tobytes(), values.tobytes(), seqs.tobytes())
+    run = packed(times, values, seqs)
     last = dict(zip(channels, rows[-1], strict=True))
     seq = messages[-1].seq if numbered else None
-    return Reading(stream, float(times[-1]), last, seq, stamped, run=run)
+    return Reading(stream, float(times[-1]), last, seq, stamped, run=run, recorded=recorded)
+
+
+def packed(times: NDArray[np.float64], values: NDArray[np.float64], seqs: NDArray[np.int64]) -> Run:
+    """The run of these columns, in which no value is missing."""
+    kinds = (times, _FLOAT), (values, _FLOAT), (seqs, _WHOLE)
+    return Run(len(times), *(column.astype(kind, copy=False).tobytes() for column, kind in kinds))
 
 
 def columns(run: Run) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
@@ -61,7 +68,16 @@ def one_by_one(last: Reading, run: Run) -> list[Reading]:
     times, rows, seqs = (column.tolist() for column in columns(run))
     stream, channels, stamped = last.stream, tuple(last.values), last.stamped
     return [
-        Reading(stream, time, dict(zip(channels, row, strict=True)), seq, stamped)
+        Reading(
+            stream,
+            time,
+            dict(zip(channels, row, strict=True)),
+            seq,
+            stamped,
+            False,
+            None,
+            last.recorded,
+        )
         for time, row, seq in zip(times, rows, seqs or [None] * run.rows, strict=True)
     ]
 
@@ -71,12 +87,15 @@ def count_rows(readings: Sequence[Reading]) -> int:
 
 
 @lru_cache(_SHAPES_REMEMBERED)
-def _decoder(channels: tuple[str, ...], stamped: bool, numbered: bool) -> Callable[[bytes], Any]:
+def _decoder(
+    channels: tuple[str, ...], stamped: bool, numbered: bool, recorded: bool
+) -> Callable[[bytes], Any]:
     """Told every key, msgspec makes no dictionary and no text for them."""
     strict: dict[str, Any] = {"gc": False, "forbid_unknown_fields": True}
     names = {f"channel{number}": name for number, name in enumerate(channels)}
     values = msgspec.defstruct("Values", [(key, float) for key in names], rename=names, **strict)
     fields: list[tuple[str, Any]] = [("stream", str), ("values", values)]
     fields += [("time", float)] * stamped + [("seq", Seq)] * numbered
+    fields += [("recorded", Literal["more"])] * recorded
     message: Any = msgspec.defstruct("Message", fields, **strict)
     return msgspec.json.Decoder(list[message]).decode

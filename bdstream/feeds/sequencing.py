@@ -50,7 +50,7 @@ class Device(msgspec.Struct):
             self._count(reading.seq)
             return [reading]
         ahead = reading.time - self.clock
-        if ahead < 0 and not self._was_in_the_future(reading, now):
+        if ahead < 0 and (reading.recorded or not self._was_in_the_future(reading, now)):
             return _refuse(reading, "late", "is older than one already used", reject)
         if self._is_repeat(reading, ahead):
             return _refuse(reading, "repeat", "came twice", reject)
@@ -58,7 +58,8 @@ class Device(msgspec.Struct):
             # The old clock goes on, so what leapt ahead of it was wrong.
             while self.waiting and self._is_far(self.waiting[-1].time - reading.time):
                 _refuse(self.waiting.pop(), "bad_time", "is far ahead of its stream", reject)
-        if self._must_wait(ahead, now, lateness):
+        # A file's gaps and leaps are real, and nothing will come to fill them.
+        if not reading.recorded and self._must_wait(ahead, now, lateness):
             self.heard = self.heard if self.waiting and not self._leaps() else now
             insort(self.waiting, reading, key=_time_of)
             return self._release(now, lateness)

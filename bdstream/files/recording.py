@@ -32,6 +32,10 @@ class Block(NamedTuple):
     values: Floats
     stated: NDArray[np.bool_]
 
+    def part(self, start: int, stop: int) -> "Block":
+        times = None if self.times is None else self.times[start:stop]
+        return Block(times, self.values[start:stop], self.stated[start:stop])
+
 
 class Recording:
     """What a file holds. Close it to free its temporary file."""

@@ -63,6 +63,7 @@ class StreamDetector:
         if not names:
             raise InputError("channels must name at least one channel")
         options.check_known(names)
+        options.check_covered(names)
         announce_compile()
         self._tracker = Tracker(names, options)
 

@@ -59,6 +59,7 @@ class SavedTracker(msgspec.Struct):
     changes: int
     together: bytes
     sets: list[tuple[tuple[str, ...], float]]
+    lapsed: list[str] = []
 
 
 class _Envelope(msgspec.Struct):

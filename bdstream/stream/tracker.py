@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdstream.changes.absence import among, is_lapse, relied_on
 from bdstream.changes.grouping import Finding, Namer, findings_of
 from bdstream.dependencies import Dependencies
 from bdstream.model.noise.pooling import POOLED
@@ -21,6 +22,8 @@ from bdstream.stream.reconciler import Reconciler, Told
 from bdstream.stream.window import CLOCK, NEVER, WARM_UP, levels, new_window
 
 _NONE_HELD = np.zeros((0, 0), bool)
+# The rows between two looks at whether the channels that rules name still report.
+_ROLL_CALL = 64
 
 
 class ChannelStatus(NamedTuple):
@@ -35,16 +38,18 @@ class Tracker:
     """Rows in, events out. The events do not depend on how the rows are chunked."""
 
     def __init__(self, channels: Sequence[str], options: Options, stream: str = "") -> None:
-        options.check_covered(channels)
         self.options = options
         self._reconciler = Reconciler(stream)
         self._learner = Learner(channels)
+        self.lapsed: list[str] = []  # channels that a rule relies on, and that do not report
+        self._ruled = relied_on(options)
         self._open(channels)
 
     def _open(self, channels: Sequence[str]) -> None:
         self.channels = tuple(channels)
-        self._namer = Namer(channels, self.options)
-        self._window = new_window(channels, self.options)
+        options = among(self.options, self.present)
+        self._namer = Namer(channels, options)
+        self._window = new_window(channels, options)
         # Fields of a plain structured view are read several times faster than a record's.
         self._clock = self._window.clock.view(np.dtype((np.void, CLOCK)))[0]
         self._until = NEVER
@@ -52,6 +57,10 @@ class Tracker:
     @property
     def rows(self) -> int:
         return int(self._clock["rows"])
+
+    @property
+    def present(self) -> list[str]:
+        return [name for name in self.channels if name not in self.lapsed]
 
     @property
     def dependencies(self) -> Dependencies:
@@ -85,11 +94,14 @@ class Tracker:
         events: list[Event] = []
         done = 0
         while done < len(rows):
-            done = advance(self._window, rows, times, held, done, self._until)
+            roll_call = (self.rows // _ROLL_CALL + 1) * _ROLL_CALL if self._ruled else NEVER
+            done = advance(self._window, rows, times, held, done, min(self._until, roll_call))
             if self._clock["news"]:
                 events += self._reconcile()
             if self._clock["news"] or self._clock["rows"] >= self._until:
                 self._settle(self.options.window // 4)
+            if self._clock["rows"] == roll_call:
+                self._call_roll()
         return events
 
     def flush(self) -> list[Event]:
@@ -99,6 +111,25 @@ class Tracker:
         events += self._reconciler.retract_waiting(self._now())
         self._settle(0)
         return events
+
+    def _call_roll(self) -> None:
+        """Set aside the rules that wait for a silent channel, and apply them when it is back."""
+        chain, readings = self._window.chain, self._window.watches["readings"]
+        if readings.max(initial=0) < WARM_UP:
+            return
+        tracks = [t[:n] for t, n in zip(chain.tracks, chain.channels["count"], strict=True)]
+        newest = max(int(track[-1]["row"]) for track in tracks if len(track))
+        lapsed = [
+            name
+            for name, track, count in zip(self.channels, tracks, readings, strict=True)
+            if name in self._ruled
+            and (count < WARM_UP or is_lapse(newest - track[-1]["row"], track[-WARM_UP:]["row"]))
+        ]
+        if lapsed != self.lapsed:
+            self.lapsed = lapsed
+            self._load(self._saved(), self.channels)
+            # What a rule has held back is looked for at once.
+            self._window.watches["alarm"], self._window.watches["hinted"] = math.inf, 0
 
     def _reconcile(self) -> list[Event]:
         findings = findings_of(self._window.chain)
@@ -163,8 +194,10 @@ class Tracker:
 
     def add_channels(self, names: Iterable[str]) -> None:
         new = [name for name in dict.fromkeys(names) if name not in self.channels]
-        self.options.check_covered(new)
         if new:
+            # A channel that joins late has to warm up before a rule can rely on it.
+            is_late = self._window.watches["readings"].max(initial=0) >= WARM_UP
+            self.lapsed += new if is_late else []
             self._load(self._saved(), [*self.channels, *new])
 
     def restart_channels(self, names: Collection[str]) -> None:
@@ -202,9 +235,11 @@ class Tracker:
             changes=self._learner.changes,
             together=saving.pack(self._learner.together),
             sets=list(self._learner.sets.items()),
+            lapsed=self.lapsed,
         )
 
     def _load(self, saved: saving.SavedTracker, channels: Sequence[str]) -> None:
+        self.lapsed = [name for name in saved.lapsed if name in self._ruled]
         self._open(channels)
         saving.load_window(self._window, saved, channels, self.options)
         self._reconciler.serial = saved.serial

@@ -114,15 +114,15 @@ def rates(streams=32, count=15_000, rounds=3):
 
     with running() as daemon:
         single, single_cpu = measure(daemon, lambda: [daemon.cpu_seconds()])
-    yield "The daemon: rows a second", f"{single:,.0f}", ""
-    yield "  processor time for a row", f"{single_cpu:.1f} µs", ""
-    for workers, name, target in (1, "One worker", "0.5 or more"), (2, "Two workers", ""):
+    yield "The daemon: rows a second", f"{single:,.0f}"
+    yield "  processor time for a row", f"{single_cpu:.1f} µs"
+    for workers, name in (1, "One worker"), (2, "Two workers"):
         with cluster(workers) as system:
             rate, *cpu = measure(system, system.cpu_by_role)
-        yield f"{name}: rows a second", f"{rate:,.0f}", ""
-        yield "  as a share of the daemon's", f"{rate / single:.2f}", target
+        yield f"{name}: rows a second", f"{rate:,.0f}"
+        yield "  as a share of the daemon's", f"{rate / single:.2f}"
         times = ", ".join(f"{value:.1f} µs" for value in cpu)
-        yield "  processor time for a row: workers, gateway, NATS", times, ""
+        yield "  processor time for a row: workers, gateway, NATS", times
 
 
 def costs(streams=1000, history=600, seconds=30):
@@ -161,24 +161,24 @@ def costs(streams=1000, history=600, seconds=30):
         stopping = time.perf_counter() - began
 
     figure = "1,000 streams of 8 channels: cores of worker, gateway, NATS"
-    yield figure, ", ".join(f"{value:.2f}" for value in cores), ""
-    yield "  the worker's memory without and with them", memory, ""
-    yield "  log for a row", f"{row:,.0f} bytes", ""
-    yield "  checkpoint of a stream", f"{state / 1000:,.0f} kB", ""
-    yield "  checkpoint of all, and stop", f"{stopping:.1f} s", ""
-    yield "  a replacement's start to ready", f"{takeover:.1f} s", ""
+    yield figure, ", ".join(f"{value:.2f}" for value in cores)
+    yield "  the worker's memory without and with them", memory
+    yield "  log for a row", f"{row:,.0f} bytes"
+    yield "  checkpoint of a stream", f"{state / 1000:,.0f} kB"
+    yield "  checkpoint of all, and stop", f"{stopping:.1f} s"
+    yield "  a replacement's start to ready", f"{takeover:.1f} s"
 
 
 PARTS = {part.__name__: part for part in (rates, costs)}
 
 
 def figures(parts=tuple(PARTS)):
-    """Yields (figure, value, target), all as text."""
+    """Yields (figure, value), both as text."""
     for name in parts:
         yield from PARTS[name]()
 
 
 if __name__ == "__main__":
-    print("| Figure | Measured | Target |\n|---|---|---|")
+    print("| Figure | Measured |\n|---|---|")
     for row in figures(sys.argv[1:] or PARTS):
         print(f"| {' | '.join(row)} |", flush=True)

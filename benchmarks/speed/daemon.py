@@ -14,7 +14,7 @@ import bdstream
 from benchmarks.pages import table
 from benchmarks.speed.daemon_rig import bare_loop_seconds, batches_of, readings, running, stepping
 
-HEADER = ["Figure", "Measured", "Target"]
+HEADER = ["Figure", "Measured"]
 
 
 def rates(rng):
@@ -24,16 +24,16 @@ def rates(rng):
         wall, processor = np.moveaxis(_seconds_a_row(rng, every), 2, 0)
         share, gain = np.median(wall[:, :-1] / wall[:, 1:], axis=0)
         ways = (
-            ("the bare loop", "", ""),
-            ("the daemon, one row a message", f"{share:.2f}", "0.25 or more"),
-            ("the daemon, 500 rows a message", f"{gain:.1f}", "3 or more"),
+            ("the bare loop", ""),
+            ("the daemon, one row a message", f"{share:.2f}"),
+            ("the daemon, 500 rows a message", f"{gain:.1f}"),
         )
         medians = np.median(wall, axis=0), np.median(processor, axis=0)
         rows += [
-            [f"{data}: {name}", f"{1e6 * used:.1f} µs", f"{round(1 / taken, -3):,.0f}", *compared]
-            for (name, *compared), taken, used in zip(ways, *medians, strict=True)
+            [f"{data}: {name}", f"{1e6 * used:.1f} µs", f"{round(1 / taken, -3):,.0f}", gained]
+            for (name, gained), taken, used in zip(ways, *medians, strict=True)
         ]
-    header = ["Receiver", "Processor time a row", "Rows a second", "Times the rate above", "Target"]
+    header = ["Receiver", "Processor time a row", "Rows a second", "Times the rate above"]
     yield "rates", table(header, rows)
 
 
@@ -102,11 +102,11 @@ def fleet(rng, streams=1000, history=600, seconds=45):
         restart = daemon.start()
     latency = f"{1000 * np.quantile(latencies, 0.99):.0f} ms"
     rows = [
-        ["Cores in use", f"{load:.2f}", "under 0.5"],
-        ["Resident memory", f"{max(megabytes):,.0f} MB", "under 1,000 MB"],
-        [f"Slowest scrape, of {series:,} series", f"{slowest:.2f} s", "under 1 s"],
-        [f"Latency, 99th percentile of {len(latencies)} events", latency, "under 250 ms"],
-        ["Restart to ready, with every stream restored", f"{restart:.1f} s", ""],
+        ["Cores in use", f"{load:.2f}"],
+        ["Resident memory", f"{max(megabytes):,.0f} MB"],
+        [f"Slowest scrape, of {series:,} series", f"{slowest:.2f} s"],
+        [f"Latency, 99th percentile of {len(latencies)} events", latency],
+        ["Restart to ready, with every stream restored", f"{restart:.1f} s"],
     ]
     yield "fleet", table(HEADER, rows)
 

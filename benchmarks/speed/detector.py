@@ -59,18 +59,18 @@ def peers(rng):
     long, _ = signals.shared_changes("t3", 2.0, rng, 50_000, count=100, gap=100)
     broad, _ = signals.wide(rng)
     cases = (
-        ("`detect`", bdstream.detect, "ruptures' PELT", pelt, small, 21, 5),
-        ("`detect`", bdstream.detect, "ruptures' PELT", pelt, long, 5, 1),
-        ("`detect`", bdstream.detect, "ruptures' PELT", pelt, broad, 5, 1),
-        ("A stream", stream, "river's ADWIN", adwin, long, 5, 8),
+        ("`detect`", bdstream.detect, "ruptures' PELT", pelt, small, 21),
+        ("`detect`", bdstream.detect, "ruptures' PELT", pelt, long, 5),
+        ("`detect`", bdstream.detect, "ruptures' PELT", pelt, broad, 5),
+        ("A stream", stream, "river's ADWIN", adwin, long, 5),
     )
     rows = []
-    for name, work, peer, reference, data, rounds, target in cases:
+    for name, work, peer, reference, data, rounds in cases:
         work(small), reference(small)
         ours, theirs = seconds([partial(work, data), partial(reference, data)], rounds)
         figures = _duration(ours), peer, _duration(theirs), f"{ours / theirs:.2f}"
-        rows.append([f"{name}, {_shape(data)}", *figures, f"{target} or less"])
-    header = ["Channels x samples", "bdstream", "Peer", "Its time", "Ratio", "Target"]
+        rows.append([f"{name}, {_shape(data)}", *figures])
+    header = ["Channels x samples", "bdstream", "Peer", "Its time", "Ratio"]
     yield "peers", table(header, rows)
 
 

@@ -42,17 +42,16 @@ def starting(_):
         python = _seconds(["-c", "pass"], folder, environment)
         importing = _seconds(["-c", "import numba"], folder, environment)
     rows = [
-        ["First start to ready, which compiles", f"{first:.0f} s", "", "under 60 s"],
-        ["It says that it is compiling", "yes" if told else "NO", "", "yes"],
+        ["First start to ready, which compiles", f"{first:.0f} s", ""],
+        ["It says that it is compiling", "yes" if told else "NO", ""],
         [
             "Later starts to ready",
             f"{statistics.median(later):.2f} s",
             f"`import numba`: {importing:.2f} s",
-            "under 3 s",
         ],
-        ["`bdstream --help`", f"{helping:.2f} s", f"Python alone: {python:.2f} s", "under 0.3 s"],
+        ["`bdstream --help`", f"{helping:.2f} s", f"Python alone: {python:.2f} s"],
     ]
-    yield "starting", table(["Figure", "Measured", "Reference", "Target"], rows)
+    yield "starting", table(["Figure", "Measured", "Reference"], rows)
 
 
 def _install(folder):

@@ -182,10 +182,22 @@ def test_numbers_keep_the_digits_that_show_the_shift(value, beside, text):
     assert number(value, beside) == text
 
 
-@pytest.mark.parametrize("name", ["detect", "backtest"])
-def test_a_misspelt_channel_in_a_configs_set_is_refused(command, write_table, tmp_path, name):
+@BOTH
+def test_gaps_in_a_drifting_sensors_log_are_no_changes(command, tmp_path, name):
+    walk = np.random.default_rng(0).normal(0, 0.02, 40_000).cumsum()
+    lines = [f"{START + 10 * n},{20 + walk[n]:.3f}" for n in range(40_000) if n % 4000 < 400]
+    (tmp_path / "log.csv").write_text("\n".join(["time,degrees", *lines]))
+    assert changes_of(command, name, tmp_path / "log.csv") == []
+
+
+@BOTH
+def test_held_values_are_no_evidence(command, tmp_path, name):
+    random = np.random.default_rng(0)
+    times = START + random.integers(60, 900, 300).cumsum()
+    degrees = random.normal(20, 0.3, 300) + 10 * (np.arange(300) >= 200)
+    lines = [f"{time},{value:.2f}" for time, value in zip(times, degrees, strict=True)]
+    (tmp_path / "room.csv").write_text("\n".join(["time,degrees", *lines]))
     config = tmp_path / "bdstream.toml"
-    config.write_text("[detector]\nconfigurations = [['mains', 'ketle'], ['kettle']]")
-    result = command(name, write_table(["mains", "kettle"], np.zeros((50, 2))), "-c", config)
-    assert result.status == 2
-    assert "unknown channel, 'ketle'" in result.err
+    config.write_text('[streams.room]\nperiod = "1m"\nchannels.degrees.on_change = true')
+    changes = changes_of(command, name, tmp_path / "room.csv", "-c", config)
+    assert [change["time"] for change in changes] == [iso_time(times[200] // 60 * 60.0)]

@@ -63,10 +63,10 @@ def test_streams_memory_and_series_are_bounded(tmp_path):
         rejected_for(daemon, {"stream": "s1", "time": START + 1, "values": growth}, "no room")
         daemon.send(batches(messages("s0", 400)))
         daemon.wait_for_samples("s0", 400)
+        assert daemon.wait_for_samples("s29", 1) == 1  # A stream with events is shown sooner.
         assert daemon.metric("window_bytes") <= 20_000_000
         assert sum("stream" in sample.labels for sample in daemon.scrape()) <= 200
         assert daemon.metric("omitted_series") > 0 and "limits.series" in daemon.output()
-        assert daemon.metric("samples_total", stream="s29") == 1
 
 
 def test_an_idle_stream_leaves_memory_and_resumes_from_its_saved_state(tmp_path):

@@ -103,7 +103,7 @@ def test_a_streams_settings_apply_to_columns(table):
 
 
 def test_a_steady_feed_is_never_taken_apart(monkeypatch):
-    monkeypatch.delattr("bdstream.pipeline.one_by_one")
+    monkeypatch.delattr("bdstream.feeds.alignment.one_by_one")
     (events, *_), runs = outcome(messages(["time", "seq"]), True)
     assert runs == ROWS // BATCH - 1  # The first batch makes the names known.
     assert [event.index for event in events if event.status == "confirmed"] == [330]

@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 
+from bdstream.arrays import Rows
 from bdstream.cli.analysis import Analysis, KeptRows
 from bdstream.cli.printing import print_changes, print_dependencies, print_json
 from bdstream.cli.terminal import progress_bar, say
@@ -13,22 +14,28 @@ from bdstream.records import LASTING, Event, json_fields
 def run(arguments: Namespace) -> None:
     with Analysis(arguments) as analysis:
         from bdstream.compiling import compile_kernels
-        from bdstream.stream.tracker import Tracker
+        from bdstream.pipeline import Pipeline
 
         for line in analysis.advice():
             say(line)
         compile_kernels(say)
-        tracker = Tracker(analysis.channels, analysis.settings.options, analysis.stream)
         log = _Log(analysis.stream, arguments.json, keep=not arguments.json or bool(arguments.plot))
         kept = KeptRows(analysis)
+
+        def keep(rows: Rows) -> None:
+            kept.add(rows, pipeline.tracker.channels)
+
+        on_rows = keep if arguments.plot else None
+        pipeline = Pipeline(analysis.stream, analysis.settings, lambda *_: None, on_rows)
         with progress_bar("detecting", not (arguments.json and sys.stdout.isatty())) as progress:
-            for times, values, held in analysis.rows(progress):
-                log.add(tracker.push(values, times, held))
-                if arguments.plot:
-                    kept.add(times, values)
-        log.add(tracker.flush())
-    changes = log.changes()
-    analysis.plot(*kept.table(), changes, tracker.dependencies)
+            # A replay at full speed takes no time on the wall clock.
+            for readings in analysis.readings(progress):
+                log.add(pipeline.push(readings, now=0.0))
+        log.add(pipeline.flush())
+    for line in pipeline.absences:
+        say(line)
+    changes, tracker = log.changes(), pipeline.tracker
+    analysis.plot(kept.table(), changes, tracker.dependencies)
     if not arguments.json:
         print_changes([json_fields(change) for change in changes], tracker.rows, analysis.zone)
         print_dependencies(tracker.dependencies)

@@ -12,8 +12,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import count, islice
 from queue import SimpleQueue
-from typing import Any
+from typing import TypeVar
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from bdstream.cli.sender import Sender
@@ -22,14 +23,18 @@ from bdstream.cli.terminal import say, start_logging
 from bdstream.compiling import compile_kernels
 from bdstream.config.inputs import ZeroMQInput
 from bdstream.config.loading import Config, load_config
+from bdstream.config.sockets import ZeroMQ
 from bdstream.daemon import service
 from bdstream.errors import InputError
+from bdstream.feeds.readings import Values
 from bdstream.records import LASTING, Event, json_fields
 from bdstream.wording import clock_time, in_words
 
 STREAM = "house"
 # The house has been running for a while, so that there is something to see at once.
 HEAD_START = 600
+
+Socket = TypeVar("Socket", bound=Struct)
 
 
 def run(arguments: Namespace) -> None:
@@ -120,7 +125,7 @@ class _Demo:
                     return
 
 
-def _house_rows() -> Iterator[dict[str, float]]:
+def _house_rows() -> Iterator[Values]:
     for seed in count():
         house = simulate_house(20_000, seed)
         for row in house.values:
@@ -140,8 +145,9 @@ def _house_input(config: Config) -> int:
 def _on_free_ports(config: Config) -> Config:
     """The default config, moved aside from a daemon or another demo that has its ports."""
 
-    def bound(entry: Any) -> Any:
-        return entry if _is_free(entry.bind) else replace(entry, bind="tcp://127.0.0.1:*")
+    def bound(entry: Socket) -> Socket:
+        is_taken = isinstance(entry, ZeroMQ) and not _is_free(entry.endpoint)
+        return replace(entry, bind="tcp://127.0.0.1:*") if is_taken else entry
 
     listen = config.http.listen if _is_free(config.http.listen) else "127.0.0.1:0"
     return dataclasses.replace(

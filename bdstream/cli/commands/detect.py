@@ -1,44 +1,39 @@
 """`bdstream detect`: the changes in a whole file."""
 
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-import bdstream
+from bdstream.arrays import Rows
+from bdstream.changes.absence import absence_advice, among, reporting_throughout
 from bdstream.cli.analysis import Analysis, KeptRows
-from bdstream.cli.overrides import whole_file_options
 from bdstream.cli.printing import print_changes, print_dependencies, print_json
 from bdstream.cli.terminal import progress_bar, say
+from bdstream.feeds.alignment import Aligner
 from bdstream.records import json_fields
 
 
 def run(arguments: Namespace) -> None:
     with Analysis(arguments) as analysis:
-        kept = KeptRows(analysis)
-        with progress_bar("aligning") as progress:
-            for times, values, _ in analysis.rows(progress):
-                kept.add(times, values)
-        advice = analysis.advice()
-    times, values = kept.table()
-    channels = analysis.channels
-    options = whole_file_options(analysis.settings.options, channels)
-    options |= {"sampler": arguments.sampler or "fast", "sweeps": arguments.sweeps}
+        rows, advice = _aligned(analysis), analysis.advice()
+    channels, settings = analysis.channels, analysis.settings
+    present = reporting_throughout(channels, rows.values, settings.options)
+    options = among(settings.options, present)
+    advice += absence_advice(settings.options, present, settings.channels)
 
+    from bdstream.changes.segmenting import segment
     from bdstream.compiling import compile_kernels
 
     compile_kernels(say)
     with progress_bar("detecting"):
-        result = bdstream.detect(values, channels=channels, **options)
+        changes, _, learned = segment(
+            channels, rows, options, arguments.sampler or "fast", arguments.sweeps
+        )
     for line in advice:
         say(line)
-    changes = [
-        change if times is None else replace(change, time=float(times[change.index]))
-        for change in result.changes
-    ]
-    learned = result.dependencies
-    analysis.plot(times, values, changes, learned)
+    analysis.plot(rows, changes, learned)
     fields = [json_fields(change) for change in changes]
     if not arguments.json:
-        print_changes(fields, len(values), analysis.zone)
+        print_changes(fields, len(rows.values), analysis.zone)
         print_dependencies(learned)
         return
     pairs = [
@@ -48,9 +43,26 @@ def run(arguments: Namespace) -> None:
     print_json(
         {
             "channels": channels,
-            "samples": len(values),
+            "samples": len(rows.values),
             "changes": fields,
             "dependencies": pairs,
             "configurations": [asdict(found) for found in learned.configurations],
         }
     )
+
+
+def _aligned(analysis: Analysis) -> Rows:
+    """The rows that a pipeline would make of the file."""
+    kept, aligner = KeptRows(analysis), Aligner(analysis.settings, lambda *_: None)
+
+    def keep() -> None:
+        for rows in aligner.rows(analysis.channels):
+            kept.add(rows, analysis.channels)
+
+    with progress_bar("aligning") as progress:
+        for readings in analysis.readings(progress):
+            aligner.take(readings, now=0.0)
+            keep()
+    aligner.flush()
+    keep()
+    return kept.table()

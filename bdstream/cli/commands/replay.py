@@ -4,7 +4,6 @@ import math
 import time
 from argparse import Namespace
 from collections.abc import Callable
-from itertools import compress
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from bdstream.cli.terminal import progress_bar, say
 from bdstream.errors import InputError
 from bdstream.feeds.stamps import DAY, EARLIEST
 from bdstream.files.numbers import Floats
+from bdstream.files.playback import stated_values
 from bdstream.files.recording import Block, Recording
 from bdstream.wording import plural
 
@@ -56,23 +56,11 @@ def _send(
         while start < len(due):
             time.sleep(min(max(0.0, due[start] - time.monotonic()), DAY))
             stop = min(int(np.searchsorted(due, time.monotonic(), "right")), start + 2000)
-            part = slice(start, stop)
-            times = None if block.times is None else block.times[part].tolist()
-            sender.send(times, _rows(recording.channels, block, part))
+            part = block.part(start, stop)
+            times = None if part.times is None else part.times.tolist()
+            sender.send(times, stated_values(part, recording.channels), recording.rows)
             progress(sender.rows, recording.rows)
             start = stop
-
-
-def _rows(channels: tuple[str, ...], block: Block, part: slice) -> list[dict[str, float]]:
-    """An empty cell is left out, but a row of them is still a row."""
-    values, stated = block.values[part].tolist(), block.stated[part]
-    if stated.all():
-        return [dict(zip(channels, row, strict=True)) for row in values]
-    wanted = (stated | ~stated.any(axis=1, keepdims=True)).tolist()
-    return [
-        dict(compress(zip(channels, row, strict=True), mask))
-        for row, mask in zip(values, wanted, strict=True)
-    ]
 
 
 class _Schedule:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from bdstream.feeds.readings import Recorded
+
 
 class Point(NamedTuple):
     """What a payload says, before the config's map and the checks on names and times."""
@@ -10,3 +12,4 @@ class Point(NamedTuple):
     time: object  # None without one
     fields: dict[str, object]
     seq: int | None = None
+    recorded: Recorded = ""

@@ -39,7 +39,8 @@ def message_point(message: object) -> Point:
         raise InputError('a message needs "values", an object with a value in it')
     if seq is not None and (type(seq) is not int or not 0 <= seq < 2**63):
         raise InputError('"seq" must be a whole number of 0 or more')
-    return Point(stream, time, values, seq)
+    recorded = message.get("recorded")
+    return Point(stream, time, values, seq, recorded if recorded in ("more", "last") else "")
 
 
 def flatten(document: object, path: str = "") -> dict[str, object]:

@@ -1,0 +1,67 @@
+"""A recording as the readings that a daemon gets when it is replayed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import compress, pairwise
+
+import numpy as np
+
+from bdstream.feeds.readings import Reading, Recorded, Values
+from bdstream.feeds.runs import FEWEST_ROWS, packed
+from bdstream.files.recording import Block, Recording
+
+# An odd step in time sends a whole run the slow way, so runs are kept short.
+_ROWS_AT_ONCE = 1000
+
+
+def playback(recording: Recording, stream: str) -> Iterator[list[Reading]]:
+    """All its rows in batches, each row with its number as `seq`."""
+    first = 0
+    for block in recording.blocks():
+        for start in range(0, len(block.values), _ROWS_AT_ONCE):
+            part = block.part(start, start + _ROWS_AT_ONCE)
+            yield _readings(part, recording.channels, stream, first)
+            first += len(part.values)
+
+
+def stated_values(block: Block, channels: Sequence[str]) -> list[Values]:
+    """Each row's values. An empty cell is left out, but a row of them is still a row."""
+    wanted = block.stated | ~block.stated.any(axis=1, keepdims=True)
+    names = np.array(channels, object)[np.nonzero(wanted)[1]].tolist()
+    values = [None if math.isnan(value) else value for value in block.values[wanted].tolist()]
+    ends = [0, *wanted.sum(axis=1).cumsum().tolist()]
+    return [dict(zip(names[a:b], values[a:b], strict=True)) for a, b in pairwise(ends)]
+
+
+def _readings(block: Block, channels: Sequence[str], stream: str, first: int) -> list[Reading]:
+    count, stamped = len(block.values), block.times is not None
+    times = np.full(count, np.nan) if block.times is None else block.times
+    seqs = first + np.arange(count)
+    recorded: Recorded = "more" if stamped else ""
+    readings, done = [], 0
+    for start, stop in [*_runs(block), (count, count)]:
+        singles = stated_values(block.part(done, start), channels)
+        readings += [
+            Reading(stream, time, values, seq, stamped, recorded=recorded)
+            for seq, (time, values) in enumerate(
+                zip(times[done:start].tolist(), singles, strict=True), first + done
+            )
+        ]
+        if (done := stop) > start:
+            table = block.values[start:stop, block.stated[start]]
+            last = dict(
+                zip(compress(channels, block.stated[start]), table[-1].tolist(), strict=True)
+            )
+            run = packed(times[start:stop], table, seqs[start:stop])
+            time, seq = float(times[stop - 1]), first + stop - 1
+            readings.append(Reading(stream, time, last, seq, stamped, run=run, recorded=recorded))
+    return readings
+
+
+def _runs(block: Block) -> list[tuple[int, int]]:
+    """The long stretches of rows that have numbers for the same channels, and nothing else."""
+    stated = block.stated
+    is_sound = (stated == np.isfinite(block.values)).all(axis=1) & stated.any(axis=1)
+    goes_on = (stated[1:] == stated[:-1]).all(axis=1) & is_sound[1:] & is_sound[:-1]
+    edges = [0, *(np.flatnonzero(~goes_on) + 1).tolist(), len(stated)]
+    return [(start, stop) for start, stop in pairwise(edges) if stop - start >= FEWEST_ROWS]
