@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from bdstream.records import iso_time
-from tests.daemon.test_mqtt import publish
+from tests.inputs.test_mqtt import publish
 from tests.servers import Daemon, Mosquitto
 
 CONFIG = """
