@@ -52,7 +52,6 @@ class Pipeline:
         self._aligner = Aligner(settings, reject)
         self._staleness = Staleness()
         self._known: set[str] = set()
-        self._joining: list[str] = []  # channels that are known, and not yet in the tracker
         self.absences: dict[str, None] = {}  # what has been said of names that do not report
         self._advised: set[str] = set()
         self._next_advice = WARM_UP
@@ -72,7 +71,6 @@ class Pipeline:
     ) -> list[Event]:
         """Take readings that had arrived by `now`, on the wall clock."""
         events = self._take(readings, now, max_channels)
-        self._join()
         if not now < self._staleness.deadline < math.inf:
             self._look(now)
         self._plan()
@@ -93,7 +91,9 @@ class Pipeline:
     def flush(self) -> list[Event]:
         """The stream has ended: settle what is open."""
         self._aligner.flush()
-        return self._detect() + self.tracker.flush()
+        events = self._detect() + self.tracker.flush()
+        self._advise()
+        return events
 
     def snapshot(self) -> bytes:
         saved = _Saved(
@@ -160,7 +160,7 @@ class Pipeline:
             )
             self._reject("channel_limit", f"stream {self.stream!r}: {cause}", len(new) - room)
         self._known.update(new[:room])
-        self._joining += new[:room]
+        self.tracker.add_channels(new[:room])
         self._aligner.state.meanings |= {name: self._meaning(name) for name in new[:room]}
         values = {name: value for name, value in reading.values.items() if name in self._known}
         return [msgspec.structs.replace(reading, values=values)] if values else []
@@ -176,21 +176,14 @@ class Pipeline:
         self._refusals += bool(unlisted)
         return [] if self._refusals > WARM_UP and not listed <= {*self._known, *new} else unlisted
 
-    def _join(self) -> None:
-        """It costs as much as a restart, so all that come between two rows join at once."""
-        if self._joining:
-            self.tracker.add_channels(self._joining)
-            self._joining = []
-
     def _detect(self) -> list[Event]:
         events: list[Event] = []
-        lapsed = self.tracker.lapsed
-        for rows in self._aligner.rows((*self.tracker.channels, *self._joining)):
-            self._join()
+        silent = self.tracker.silent
+        for rows in self._aligner.rows(self.tracker.channels):
             events += self.tracker.push(rows.values, rows.times, rows.held)
             if self._on_rows is not None:
                 self._on_rows(rows)
-        if self.tracker.rows >= self._next_advice or self.tracker.lapsed != lapsed:
+        if self.tracker.rows >= self._next_advice or self.tracker.silent != silent:
             self._advise()
         return events
 
@@ -201,12 +194,7 @@ class Pipeline:
         is_gauge = [settings.channel(name).kind == "gauge" for name in channels]
         values = self.tracker.recent()[2][:, is_gauge]
         lines = counter_advice(list(compress(channels, is_gauge)), values)
-        # A slow channel that is still warming up is no cause for a warning.
-        warming = [
-            name for name, count in self.tracker.reading_counts().items() if 0 < count < WARM_UP
-        ]
-        present = {*self.tracker.present, *warming}
-        absences = absence_advice(settings.options, present, settings.channels)
+        absences = absence_advice(settings.options, channels, self.tracker.silent, settings.kinds)
         self.absences |= dict.fromkeys(absences)
         for advice in lines + absences:
             if advice not in self._advised:

@@ -3,7 +3,7 @@
 A rule that would then keep another channel from changing is set aside, and the user is told.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -17,35 +17,46 @@ from bdstream.options import Options
 _PAUSES, _LEAST_ROWS = 5, 32
 
 
-def among(options: Options, present: Collection[str]) -> Options:
-    """The options as they apply where only these channels report."""
-    present = set(present)
+def among(options: Options, channels: Collection[str], silent: Collection[str]) -> Options:
+    """The options as they apply to a stream with these channels, of which some are `silent`."""
+    present = set(channels).difference(silent)
     requires = {name: other for name, other in (options.requires or {}).items() if other in present}
     sets = [names for names in options.configurations or () if names and present >= set(names)]
-    if _missed_in_sets(options, present):
+    if _missed_in_sets(options, present, silent):
         sets = []
     return replace(options, requires=requires or None, configurations=sets or None)
 
 
-def absence_advice(options: Options, present: Collection[str], tables: Iterable[str]) -> list[str]:
-    """A line for each absent name that matters. `tables` are the channels with tables."""
-    here, lines = set(present), []
+def absence_advice(
+    options: Options,
+    channels: Collection[str],
+    silent: Collection[str],
+    kinds: Mapping[str, str],
+) -> list[str]:
+    """A line for each absent name that matters. `kinds` has the channels with tables."""
+    here, lines = set(channels).difference(silent), []
     for name, other in (options.requires or {}).items():
         if name in here and other not in here:
             lines.append(
                 f"channel {name!r} requires {_absent(other, here - {name})}, "
                 "so that rule is set aside"
             )
-    for name in _missed_in_sets(options, here):
+    for name in _missed_in_sets(options, here, silent):
         lines.append(f"configurations names {_absent(name, here)}, so they are set aside")
-    named = options.named() | {"requires": [*(options.requires or ())], "a table": [*tables]}
+    named = options.named() | {"requires": [*(options.requires or ())], "a table": [*kinds]}
     del named["configurations"]
     told: set[str] = set()
     for option, names in reversed(named.items()):
         others = here.difference(names)
         for name in names:
-            if name not in here | told | {"*"} and (
-                _meant(name, others) or _is_stricter(options, option, name, others)
+            if name not in {*channels, *told, "*"} and (
+                _meant(name, others)
+                or _is_stricter(options, option, name, others)
+                or (
+                    option == "a table"
+                    and others
+                    and kinds[name] == "gauge" != kinds.get("*", "gauge")
+                )
             ):
                 told.add(name)
                 lines.append(f"{option} names {_absent(name, others)}")
@@ -57,46 +68,53 @@ def relied_on(options: Options) -> set[str]:
     return {*options.named()["configurations"], *(options.requires or {}).values()}
 
 
-def reporting_throughout(channels: Sequence[str], values: Floats, options: Options) -> list[str]:
-    """A table's channels, less those that a rule relies on and that lapse while others report."""
+def silent_in(channels: Sequence[str], values: Floats, options: Options) -> list[str]:
+    """Those of a table's channels that a rule relies on, and that do not report throughout."""
     needed, known = relied_on(options), np.isfinite(values)
-    known = known[known.any(axis=1)]
-
-    def lapses(rows: NDArray[np.int64]) -> bool:
-        return is_lapse(np.diff(rows, prepend=0, append=len(known)).max(), rows)
-
-    columns = zip(channels, known.T, strict=True)
-    return [name for name, has in columns if name not in needed or not lapses(np.flatnonzero(has))]
-
-
-def is_lapse(silence: int, rows: NDArray[np.int64]) -> bool:
-    """Whether so many rows without a reading are too many, for a channel with readings at these."""
-    pause = np.quantile(np.diff(rows), 0.9) if len(rows) > 1 else 0
-    return bool(silence > max(_LEAST_ROWS, _PAUSES * pause))
+    reported = np.flatnonzero(known.any(axis=1))
+    return [
+        name
+        for name, has in zip(channels, known.T, strict=True)
+        if name in needed
+        and (
+            has.sum() < _LEAST_ROWS <= len(reported) or has_lapsed(np.flatnonzero(has), reported, 0)
+        )
+    ]
 
 
-def _missed_in_sets(options: Options, present: set[str]) -> list[str]:
+def has_lapsed(rows: NDArray[np.int64], reported: NDArray[np.int64], since: int) -> bool:
+    """Whether a channel with readings at these rows has paused for too long, since some row.
+
+    Only the rows count in which some channel has `reported`.
+    """
+    # A full track has lost its oldest readings, which is no pause.
+    start = 0 if since <= 0 or not len(rows) else np.searchsorted(reported, rows[0])
+    pauses = np.diff(np.searchsorted(reported, rows), prepend=start, append=len(reported))
+    usual = np.quantile(np.diff(rows), 0.9) if len(rows) > 1 else 0
+    return bool(pauses[np.searchsorted(rows, since) :].max() > max(_LEAST_ROWS, _PAUSES * usual))
+
+
+def _missed_in_sets(options: Options, present: set[str], silent: Collection[str]) -> list[str]:
     """The absent names for want of which the configurations may forbid a real change."""
     listed = {frozenset(names) for names in options.configurations or ()}
     unlisted = present.difference(*listed)
+
+    def may_mean(name: str, rest: frozenset[str]) -> Iterator[frozenset[str]]:
+        """The `rest` of its set, which report; and with a name never seen, those and another."""
+        if rest:
+            yield rest
+        if name not in silent:
+            for other in present if rest else [*unlisted, *_meant(name, present)]:
+                yield rest | {other}
+
     return sorted(
         {
             name
             for names in listed
             for name in names - present
-            if not listed.issuperset(_may_mean(name, names & present, present, unlisted))
+            if not listed.issuperset(may_mean(name, names & present))
         }
     )
-
-
-def _may_mean(
-    name: str, rest: frozenset[str], present: set[str], unlisted: set[str]
-) -> Iterator[frozenset[str]]:
-    """The sets that may be meant by an absent name, and the `rest` of its set, which report."""
-    if rest:
-        yield rest
-    for other in present if rest else [*unlisted, *_meant(name, present)]:
-        yield rest | {other}
 
 
 def _is_stricter(options: Options, option: str, name: str, others: Collection[str]) -> bool:

@@ -14,7 +14,7 @@ from bdstream.records import Change, Shift
 
 
 class Finding(NamedTuple):
-    """One channel's part in a change, as `model.findings.FINDING` holds it."""
+    """One channel's part in a change, as `model.sampler.findings.FINDING` holds it."""
 
     column: int
     channel: int

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -12,7 +12,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from bdstream.cli.terminal import say
 from bdstream.errors import InputError
-from bdstream.feeds.readings import Values
+from bdstream.feeds.readings import BLANK, Values
 from bdstream.network.curve import HANDSHAKE_FAILED, secure_client
 
 PATIENCE = 10.0
@@ -82,7 +82,7 @@ class Sender:
     ) -> None:
         """Send rows in batches. `of_file` is how many the file has that they come from, if any."""
         messages: list[dict[str, object]] = [
-            {"stream": self._stream, "seq": self.rows + number, "values": values}
+            {"stream": self._stream, "seq": self.rows + number, "values": _spelled(values)}
             for number, values in enumerate(rows)
         ]
         for count, moment in enumerate(times or (), 1):
@@ -126,3 +126,9 @@ class Sender:
         if self._is_secured:
             return "--server-key is not its key, or it does not use CURVE"
         return "it wants CURVE (give --server-key and --key), or it is not a PULL input"
+
+
+def _spelled(values: Values) -> Mapping[str, object]:
+    if BLANK not in values.values():
+        return values
+    return {name: "" if value == BLANK else value for name, value in values.items()}

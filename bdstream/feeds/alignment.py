@@ -12,7 +12,7 @@ import msgspec
 from bdstream.arrays import Rows
 from bdstream.feeds.grid import Grid, Row
 from bdstream.feeds.kinds import Total
-from bdstream.feeds.readings import Reading, Reject, Run, Values
+from bdstream.feeds.readings import BLANK, Reading, Reject, Run, Values
 from bdstream.feeds.rows import as_arrays, run_as_arrays
 from bdstream.feeds.runs import columns, one_by_one
 from bdstream.feeds.sequencing import LATE_STEPS, WAIT, Device
@@ -140,7 +140,7 @@ class Aligner:
         if number is None:
             number = len(devices)
             devices.append(Device())
-        for name in reading.values:
+        for name in [n for n, value in reading.values.items() if value != BLANK] or reading.values:
             device_of.setdefault(name, number)
         return number
 
@@ -154,7 +154,11 @@ class Aligner:
         return False
 
     def _use(self, reading: Reading, number: int, now: float) -> None:
-        values = self._converted(reading) if self._converts else reading.values
+        values = reading.values
+        if reading.recorded and BLANK in values.values():
+            values = {name: value for name, value in values.items() if value != BLANK}
+        if self._converts:
+            values = self._converted(reading, values)
         if (grid := self.state.grid) is None:
             self._rows.append((reading.time, values, ()))
         elif reading.recorded:
@@ -164,11 +168,11 @@ class Aligner:
         else:
             self._put(grid, reading, values, number, now)
 
-    def _converted(self, reading: Reading) -> Values:
+    def _converted(self, reading: Reading, values: Values) -> Values:
         # Without times, a total's rate is per row.
         time = float(reading.seq or 0) if math.isnan(reading.time) else reading.time
         converted: Values = {}
-        for name, value in reading.values.items():
+        for name, value in values.items():
             channel = self._settings.channel(name)
             if value is not None and channel.kind == "on_off":
                 value = float(value != 0)

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from bdstream.errors import InputError
-from bdstream.feeds.readings import Reading, Recorded, Reject, Seq, Values, number
+from bdstream.feeds.readings import BLANK, Reading, Recorded, Reject, Seq, Values, number
 from bdstream.feeds.routing import Match, Router, routed, went_offline
 from bdstream.feeds.runs import decode_run
 from bdstream.feeds.settings import Feed
@@ -164,8 +164,10 @@ class Decoder:
             except InputError as error:
                 self._reject("bad_time", f"stream {stream!r}: {error}", 1)
                 return None
+        stamped = point.time is not None
+        recorded = point.recorded if stamped else ""
         values: Values = {
-            name: number(value)
+            name: BLANK if recorded and value == "" else number(value)
             for name, value in point.fields.items()
             if self._is_good(name, "channel")
         }
@@ -174,8 +176,6 @@ class Decoder:
             self._reject("missing", cause, len(missing))
         if not values:
             return None
-        stamped = point.time is not None
-        recorded = point.recorded if stamped else ""
         return Reading(stream, time, values, point.seq, stamped, retained, recorded=recorded)
 
     def _is_good(self, name: str, what: str) -> bool:

@@ -15,6 +15,8 @@ Reject = Callable[[str, str, int], None]
 Values = dict[str, float | None]
 # Set on a file's rows, which are known to come in order: whether more follow, or this is the last.
 Recorded = Literal["", "more", "last"]
+# In a file's row, a channel that is only named: unlike a missing value, it ends no hold.
+BLANK = math.inf
 Seq = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 _WORDS = {"on": 1.0, "true": 1.0, "open": 1.0, "off": 0.0, "false": 0.0, "closed": 0.0}

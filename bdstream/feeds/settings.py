@@ -97,6 +97,10 @@ class StreamSettings(_Table, frozen=True, kw_only=True):
             if channel.on_change and self.period is None:
                 raise InputError(f"channel {name!r} is on_change, so its stream needs a period")
 
+    @property
+    def kinds(self) -> dict[str, str]:
+        return {name: channel.kind for name, channel in self.channels.items()}
+
     def channel(self, name: str) -> ChannelSettings:
         return self.channels.get(name) or self.channels.get("*") or _GAUGE
 

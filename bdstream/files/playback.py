@@ -6,7 +6,7 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from bdstream.feeds.readings import Reading, Recorded, Values
+from bdstream.feeds.readings import BLANK, Reading, Values
 from bdstream.feeds.runs import FEWEST_ROWS, packed
 from bdstream.files.recording import Block, Recording
 
@@ -24,11 +24,17 @@ def playback(recording: Recording, stream: str) -> Iterator[list[Reading]]:
             first += len(part.values)
 
 
-def stated_values(block: Block, channels: Sequence[str]) -> list[Values]:
-    """Each row's values. An empty cell is left out, but a row of them is still a row."""
-    wanted = block.stated | ~block.stated.any(axis=1, keepdims=True)
+def stated_values(block: Block, channels: Sequence[str], first: int) -> list[Values]:
+    """Each row's values, where the block begins at row `first`. Empty cells are left out.
+
+    But the file's first row names every channel, and an empty row names one, to be a row at all.
+    """
+    wanted = block.stated.copy()
+    wanted[:, 0] |= ~wanted.any(axis=1)
+    wanted[:1] |= first == 0
+    cells = np.where(block.stated, block.values, BLANK)[wanted].tolist()
     names = np.array(channels, object)[np.nonzero(wanted)[1]].tolist()
-    values = [None if math.isnan(value) else value for value in block.values[wanted].tolist()]
+    values = [None if math.isnan(value) else value for value in cells]
     ends = [0, *wanted.sum(axis=1).cumsum().tolist()]
     return [dict(zip(names[a:b], values[a:b], strict=True)) for a, b in pairwise(ends)]
 
@@ -37,12 +43,11 @@ def _readings(block: Block, channels: Sequence[str], stream: str, first: int) ->
     count, stamped = len(block.values), block.times is not None
     times = np.full(count, np.nan) if block.times is None else block.times
     seqs = first + np.arange(count)
-    recorded: Recorded = "more" if stamped else ""
     readings, done = [], 0
-    for start, stop in [*_runs(block), (count, count)]:
-        singles = stated_values(block.part(done, start), channels)
+    for start, stop in [*_runs(block, first), (count, count)]:
+        singles = stated_values(block.part(done, start), channels, first + done)
         readings += [
-            Reading(stream, time, values, seq, stamped, recorded=recorded)
+            Reading(stream, time, values, seq, stamped, recorded="more")
             for seq, (time, values) in enumerate(
                 zip(times[done:start].tolist(), singles, strict=True), first + done
             )
@@ -54,14 +59,15 @@ def _readings(block: Block, channels: Sequence[str], stream: str, first: int) ->
             )
             run = packed(times[start:stop], table, seqs[start:stop])
             time, seq = float(times[stop - 1]), first + stop - 1
-            readings.append(Reading(stream, time, last, seq, stamped, run=run, recorded=recorded))
+            readings.append(Reading(stream, time, last, seq, stamped, run=run, recorded="more"))
     return readings
 
 
-def _runs(block: Block) -> list[tuple[int, int]]:
+def _runs(block: Block, first: int) -> list[tuple[int, int]]:
     """The long stretches of rows that have numbers for the same channels, and nothing else."""
     stated = block.stated
     is_sound = (stated == np.isfinite(block.values)).all(axis=1) & stated.any(axis=1)
+    is_sound[:1] &= first > 0
     goes_on = (stated[1:] == stated[:-1]).all(axis=1) & is_sound[1:] & is_sound[:-1]
     edges = [0, *(np.flatnonzero(~goes_on) + 1).tolist(), len(stated)]
     return [(start, stop) for start, stop in pairwise(edges) if stop - start >= FEWEST_ROWS]

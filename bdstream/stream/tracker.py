@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bdstream.changes.absence import among, is_lapse, relied_on
+from bdstream.changes.absence import among, has_lapsed, relied_on
 from bdstream.changes.grouping import Finding, Namer, findings_of
 from bdstream.dependencies import Dependencies
 from bdstream.model.noise.pooling import POOLED
@@ -41,13 +41,15 @@ class Tracker:
         self.options = options
         self._reconciler = Reconciler(stream)
         self._learner = Learner(channels)
-        self.lapsed: list[str] = []  # channels that a rule relies on, and that do not report
+        # Of the channels that rules rely on: the silent, and the silent with the young.
+        self.silent: list[str] = []
+        self._lapsed: list[str] = []
         self._ruled = relied_on(options)
         self._open(channels)
 
     def _open(self, channels: Sequence[str]) -> None:
         self.channels = tuple(channels)
-        options = among(self.options, self.present)
+        options = among(self.options, channels, self._lapsed)
         self._namer = Namer(channels, options)
         self._window = new_window(channels, options)
         # Fields of a plain structured view are read several times faster than a record's.
@@ -57,10 +59,6 @@ class Tracker:
     @property
     def rows(self) -> int:
         return int(self._clock["rows"])
-
-    @property
-    def present(self) -> list[str]:
-        return [name for name in self.channels if name not in self.lapsed]
 
     @property
     def dependencies(self) -> Dependencies:
@@ -106,6 +104,8 @@ class Tracker:
 
     def flush(self) -> list[Event]:
         """The stream has ended: confirm what the evidence allows, and retract the rest."""
+        if self._ruled:
+            self._call_roll()
         advance(self._window, np.zeros((0, 0)), np.zeros(0), _NONE_HELD, 1, NEVER)
         events = self._reconcile()
         events += self._reconciler.retract_waiting(self._now())
@@ -117,16 +117,14 @@ class Tracker:
         chain, readings = self._window.chain, self._window.watches["readings"]
         if readings.max(initial=0) < WARM_UP:
             return
-        tracks = [t[:n] for t, n in zip(chain.tracks, chain.channels["count"], strict=True)]
-        newest = max(int(track[-1]["row"]) for track in tracks if len(track))
-        lapsed = [
-            name
-            for name, track, count in zip(self.channels, tracks, readings, strict=True)
-            if name in self._ruled
-            and (count < WARM_UP or is_lapse(newest - track[-1]["row"], track[-WARM_UP:]["row"]))
-        ]
-        if lapsed != self.lapsed:
-            self.lapsed = lapsed
+        rows = [t["row"][:n] for t, n in zip(chain.tracks, chain.channels["count"], strict=True)]
+        reported = np.unique(np.concatenate(rows))
+        ruled = [number for number, name in enumerate(self.channels) if name in self._ruled]
+        silent = [n for n in ruled if has_lapsed(rows[n], reported, self.rows - _ROLL_CALL)]
+        self.silent = [self.channels[n] for n in silent]
+        lapsed = [self.channels[n] for n in ruled if n in silent or readings[n] < WARM_UP]
+        if lapsed != self._lapsed:
+            self._lapsed = lapsed
             self._load(self._saved(), self.channels)
             # What a rule has held back is looked for at once.
             self._window.watches["alarm"], self._window.watches["hinted"] = math.inf, 0
@@ -197,7 +195,7 @@ class Tracker:
         if new:
             # A channel that joins late has to warm up before a rule can rely on it.
             is_late = self._window.watches["readings"].max(initial=0) >= WARM_UP
-            self.lapsed += new if is_late else []
+            self._lapsed += new if is_late else []
             self._load(self._saved(), [*self.channels, *new])
 
     def restart_channels(self, names: Collection[str]) -> None:
@@ -235,11 +233,11 @@ class Tracker:
             changes=self._learner.changes,
             together=saving.pack(self._learner.together),
             sets=list(self._learner.sets.items()),
-            lapsed=self.lapsed,
+            lapsed=self._lapsed,
         )
 
     def _load(self, saved: saving.SavedTracker, channels: Sequence[str]) -> None:
-        self.lapsed = [name for name in saved.lapsed if name in self._ruled]
+        self._lapsed = [name for name in saved.lapsed if name in self._ruled]
         self._open(channels)
         saving.load_window(self._window, saved, channels, self.options)
         self._reconciler.serial = saved.serial

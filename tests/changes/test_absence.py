@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from bdstream import StreamDetector
+from bdstream.changes.absence import among
 from bdstream.cli import main
+from bdstream.options import Options
 from tests.detecting import confirmed, stepped
 from tests.servers import Daemon, wait_until
 from tests.signals import START
@@ -63,8 +65,12 @@ def test_names_for_other_streams_raise_no_warning(analysed, toml):
     assert analysed(toml) == ({"mains", "kettle"}, [])
 
 
-def test_a_small_min_shift_for_an_absent_name_is_warned_of_beside_a_large_one(analysed):
-    told, (advice,) = analysed('min_shift = { "*" = 500, boiler = 5 }')
+@pytest.mark.parametrize(
+    "toml",
+    ['min_shift = { "*" = 500, boiler = 5 }', 'channels = { "*".kind = "on_off", boiler = {} }'],
+)
+def test_an_absent_name_is_warned_of_where_the_rest_get_a_setting_that_hides(analysed, toml):
+    told, (advice,) = analysed(toml)
     assert not told and "'boiler'" in advice
 
 
@@ -104,6 +110,32 @@ def test_a_parent_that_dies_in_a_file_is_named(analysed):
     data[150:, 0] = np.nan
     told, (advice,) = analysed('requires = { kettle = "mains" }', data)
     assert told == {"kettle"} and "'mains'" in advice
+
+
+@pytest.mark.parametrize("silent", [slice(297, 382), slice(290, 340), np.arange(600) % 60 > 0])
+def test_a_short_outage_or_a_very_slow_parent_hides_no_step(analysed, silent):
+    data = DATA.copy()
+    data[silent, 0] = np.nan
+    assert "kettle" in analysed('requires = { kettle = "mains" }', data)[0]
+
+
+def test_a_parent_that_dies_just_before_the_end_hides_no_step(analysed):
+    data = DATA[:318].copy()
+    data[270:, 0] = np.nan
+    told, advice = analysed('requires = { kettle = "mains" }', data)
+    assert told == {"kettle"} and advice
+
+
+def test_a_slow_parent_is_no_cause_for_a_warning(analysed):
+    data = DATA.copy()
+    data[np.arange(600) % 15 > 0, 0] = np.nan
+    assert analysed('requires = { kettle = "mains" }', data)[1] == []
+
+
+def test_a_dead_channel_that_no_other_waits_for_leaves_the_sets_in_force():
+    sets = [["mains"], ["mains", "kettle"], ["fridge"], ["mains", "oven"]]
+    kept = among(Options(configurations=sets), ["mains", "kettle", "fridge", "oven"], ["kettle"])
+    assert kept.configurations == [["mains"], ["fridge"], ["mains", "oven"]]
 
 
 def test_a_daemon_hears_every_stream_and_logs_each_mistake_once(tmp_path):

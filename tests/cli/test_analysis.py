@@ -201,3 +201,17 @@ def test_held_values_are_no_evidence(command, tmp_path, name):
     config.write_text('[streams.room]\nperiod = "1m"\nchannels.degrees.on_change = true')
     changes = changes_of(command, name, tmp_path / "room.csv", "-c", config)
     assert [change["time"] for change in changes] == [iso_time(times[200] // 60 * 60.0)]
+
+
+@BOTH
+def test_empty_rows_end_no_hold_and_channels_keep_the_files_order(command, tmp_path, name):
+    cells = [f"{20 + 5 * (n // 400 % 2)}," * 2 if n % 400 == 1 else ",," for n in range(1500)]
+    cells[0] = ",20,"
+    lines = [f"{START + 10 * n},{row[:-1]}" for n, row in enumerate(cells)]
+    (tmp_path / "room.csv").write_text("\n".join(["time,a,b", *lines]))
+    config = tmp_path / "bdstream.toml"
+    config.write_text('[streams.room]\nperiod = "10s"\nchannels."*".on_change = true')
+    changes = changes_of(command, name, tmp_path / "room.csv", "-c", config)
+    assert [(c["index"], c["channels"]) for c in changes] == [
+        (n, ["a", "b"]) for n in (401, 801, 1201)
+    ]

@@ -193,7 +193,7 @@ def test_missing_is_null_and_an_empty_cell_is_left_out(command, tmp_path):
         command("replay", path, "--to", receiver.endpoint)
         assert receiver.wait_for(3) == [
             {"stream": "plain", "seq": 0, "values": {"a": 1, "b": None}},
-            {"stream": "plain", "seq": 1, "values": {"a": None, "b": None}},
+            {"stream": "plain", "seq": 1, "values": {"a": ""}},
             {"stream": "plain", "seq": 2, "values": {"b": 2}},
         ]
 

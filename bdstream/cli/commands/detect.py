@@ -4,7 +4,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from bdstream.arrays import Rows
-from bdstream.changes.absence import absence_advice, among, reporting_throughout
+from bdstream.changes.absence import absence_advice, among, silent_in
 from bdstream.cli.analysis import Analysis, KeptRows
 from bdstream.cli.printing import print_changes, print_dependencies, print_json
 from bdstream.cli.terminal import progress_bar, say
@@ -16,9 +16,9 @@ def run(arguments: Namespace) -> None:
     with Analysis(arguments) as analysis:
         rows, advice = _aligned(analysis), analysis.advice()
     channels, settings = analysis.channels, analysis.settings
-    present = reporting_throughout(channels, rows.values, settings.options)
-    options = among(settings.options, present)
-    advice += absence_advice(settings.options, present, settings.channels)
+    silent = silent_in(channels, rows.values, settings.options)
+    options = among(settings.options, channels, silent)
+    advice += absence_advice(settings.options, channels, silent, settings.kinds)
 
     from bdstream.changes.segmenting import segment
     from bdstream.compiling import compile_kernels

@@ -58,7 +58,7 @@ def _send(
             stop = min(int(np.searchsorted(due, time.monotonic(), "right")), start + 2000)
             part = block.part(start, stop)
             times = None if part.times is None else part.times.tolist()
-            sender.send(times, stated_values(part, recording.channels), recording.rows)
+            sender.send(times, stated_values(part, recording.channels, sender.rows), recording.rows)
             progress(sender.rows, recording.rows)
             start = stop
 
