@@ -1,4 +1,4 @@
-"""Find changes in multivariate sensor data, and learn which channels change together."""
+"""Find the changes in sensor data, and the few incidents among them that are news."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bdstream.dependencies import Configuration, Dependencies
     from bdstream.errors import InputError
+    from bdstream.incidents.monitor import Monitor
     from bdstream.offline import Result, detect
-    from bdstream.records import Change, Event, Shift
+    from bdstream.records import Change, Event, Incident, Shift
     from bdstream.stream.detector import StreamDetector
 
 __version__ = "0.1.0"
@@ -16,7 +17,9 @@ __all__ = [
     "Configuration",
     "Dependencies",
     "Event",
+    "Incident",
     "InputError",
+    "Monitor",
     "Result",
     "Shift",
     "StreamDetector",
@@ -29,7 +32,9 @@ _HOMES = {
     "Configuration": "dependencies",
     "Dependencies": "dependencies",
     "Event": "records",
+    "Incident": "records",
     "InputError": "errors",
+    "Monitor": "incidents.monitor",
     "Result": "offline",
     "Shift": "records",
     "StreamDetector": "stream.detector",

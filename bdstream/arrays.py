@@ -1,6 +1,6 @@
 """Rows as the detectors take them, and callers' arrays and data frames checked and made so."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bdstream.errors import InputError
+from bdstream.options import unknown_channel
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -19,6 +20,50 @@ class Rows(NamedTuple):
     times: Floats
     values: Floats  # (rows, channels)
     held: Flags | None = None
+
+
+# Turns times without a zone, given as if they were in UTC, into Unix seconds.
+Localise = Callable[[Floats], Floats]
+
+
+def one_row(row: Any, time: Any, channels: Sequence[str], localise: Localise | None = None) -> Rows:
+    """A sequence, or a mapping in which a channel that is left out is missing."""
+    if isinstance(row, Mapping):
+        _check_known(row, channels)
+        row = [row.get(name) for name in channels]
+    values = as_floats(row, "a row")
+    if values.size != len(channels):
+        raise InputError(f"a row has {values.size} values for {len(channels)} channels")
+    times = np.full(1, np.nan) if time is None else as_times([time], localise)
+    if times.shape != (1,):
+        raise InputError(f"a row has one time, not {time!r}")
+    return Rows(times, values.reshape(1, -1))
+
+
+def many_rows(
+    rows: Any, times: Any, channels: Sequence[str], localise: Localise | None = None
+) -> Rows:
+    """(samples, channels), or a data frame with its column names and its time index."""
+    given = time_index(rows) if times is None else times
+    columns = column_names(rows) if hasattr(rows, "columns") else None
+    if columns and not set(columns).isdisjoint(channels):
+        if not set(columns) >= set(channels):
+            _check_known(columns, channels)
+        rows = select(rows, channels)
+    elif columns:
+        _check_known((name for name in rows.columns if isinstance(name, str)), channels)
+    values = as_table(rows, channels)
+    if given is None:
+        return Rows(np.full(len(values), np.nan), values)
+    if np.shape(stamps := as_times(given, localise)) != (len(values),):
+        raise InputError(f"there are {np.size(stamps)} times for {len(values)} rows")
+    return Rows(stamps, values)
+
+
+def _check_known(names: Iterable[str], channels: Sequence[str]) -> None:
+    for name in names:
+        if name not in channels:
+            raise InputError(f"a row names {unknown_channel(name, channels)}")
 
 
 def checked_names(channels: Iterable[str]) -> tuple[str, ...]:
@@ -44,10 +89,10 @@ def column_names(data: Any) -> list[str] | None:
     return [name] if isinstance(name, str) and name else None
 
 
-def index_times(data: Any) -> Floats | None:
-    """A data frame's time index, if it has one."""
+def time_index(data: Any) -> Any:
+    """A data frame's index, if that holds times."""
     index = getattr(data, "index", None)
-    return as_times(index) if getattr(getattr(index, "dtype", None), "kind", "") == "M" else None
+    return index if getattr(getattr(index, "dtype", None), "kind", "") == "M" else None
 
 
 def select(data: Any, channels: Sequence[str]) -> Floats:
@@ -91,19 +136,23 @@ def as_table(data: Any, channels: Sequence[str] | None) -> Floats:
     return values
 
 
-def as_times(times: Any) -> Floats:
-    """Unix seconds, from numbers, datetimes or datetime64. A time without a zone is UTC."""
+def as_times(times: Any, localise: Localise | None = None) -> Floats:
+    """Unix seconds, from numbers, datetimes or datetime64. A time without a zone is UTC's."""
     if getattr(getattr(times, "dtype", None), "tz", None):
-        times = getattr(times, "dt", times).tz_convert(None)
+        times, localise = getattr(times, "dt", times).tz_convert(None), None
     values = np.asarray(getattr(times, "values", times))
     if values.dtype.kind == "M":
-        return (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        seconds = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        return seconds if localise is None else localise(seconds)
     if values.dtype.kind == "O":
-        values = np.array([_seconds(time) for time in values.ravel()])
+        values = np.array([_seconds(time, localise) for time in values.ravel()])
     return as_floats(values, "times")
 
 
-def _seconds(time: Any) -> Any:
-    if isinstance(time, datetime):
-        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-    return time
+def _seconds(time: object, localise: Localise | None) -> object:
+    if not isinstance(time, datetime):
+        return time
+    if time.tzinfo:
+        return time.timestamp()
+    seconds = time.replace(tzinfo=UTC).timestamp()
+    return seconds if localise is None else localise(np.array([seconds]))[0]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bdstream.incidents.watcher import prepare_habits
 from bdstream.model.notice import Notify, announce_compile
 from bdstream.offline import detect
 from bdstream.options import Options
@@ -17,3 +18,4 @@ def compile_kernels(notify: Notify | None = None) -> None:
     tracker.push(rows)
     tracker.add_channels(["b"])
     tracker.status()
+    prepare_habits()

@@ -69,8 +69,9 @@ def detect(
     names, values = _named_columns(data, channels)
     options.check_known(names)
     options.check_covered(names)
-    times = arrays.index_times(data)
-    rows = arrays.Rows(np.full(len(values), np.nan) if times is None else times, values)
+    index = arrays.time_index(data)
+    times = np.full(len(values), np.nan) if index is None else arrays.as_times(index)
+    rows = arrays.Rows(times, values)
     return Result(*segment(names, rows, options, sampler, sweeps))
 
 

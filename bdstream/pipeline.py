@@ -1,6 +1,6 @@
-"""The one pipeline from a stream's readings to its events.
+"""The one pipeline from a stream's readings to its events and incidents.
 
-It has no socket and no clock: the same calls give the same events, so a journal of the calls
+It has no socket and no clock: the same calls give the same news, so a journal of the calls
 recovers a stream after a crash.
 """
 
@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from itertools import compress
 
 import msgspec
+import numpy as np
 
-from bdstream.arrays import Rows
+from bdstream.arrays import Floats, Rows
 from bdstream.changes.absence import absence_advice
 from bdstream.feeds.alignment import Aligner, Alignment
 from bdstream.feeds.kinds import counter_advice
@@ -19,12 +20,12 @@ from bdstream.feeds.readings import Reading, Reject
 from bdstream.feeds.runs import one_by_one
 from bdstream.feeds.settings import StreamSettings
 from bdstream.feeds.staleness import Staleness
-from bdstream.records import Event
+from bdstream.incidents.watcher import Watcher
+from bdstream.records import Incident, News
 from bdstream.stream.tracker import Tracker
 from bdstream.stream.window import WARM_UP
-from bdstream.versions import Versioned, decode
+from bdstream.versions import FORMAT, Versioned, decode
 
-FORMAT = 1
 # A tick that is this many seconds overdue means that the daemon was down.
 _OVERDUE = 5.0
 _MOST_ROWS_BETWEEN_ADVICE = 4096
@@ -35,6 +36,7 @@ class _Saved(Versioned, frozen=True):
     alignment: Alignment
     staleness: Staleness
     refusals: int = 0
+    watcher: bytes | None = None
 
 
 class Pipeline:
@@ -43,12 +45,15 @@ class Pipeline:
         stream: str,
         settings: StreamSettings,
         reject: Reject,
-        on_rows: Callable[[Rows], object] | None = None,
+        on_rows: Callable[[Rows, Floats | None], object] | None = None,
     ) -> None:
-        """`on_rows` sees the rows that are taken, with a column for each channel so far."""
+        """`on_rows` sees the rows, with a column for each channel so far, and the usual band."""
         self._on_rows = on_rows
         self.stream, self._settings, self._reject = stream, settings, reject
         self.tracker = Tracker([], settings.options, stream)
+        self._watcher = (
+            Watcher(self.tracker, settings.news, stream) if settings.news.is_on else None
+        )
         self._aligner = Aligner(settings, reject)
         self._staleness = Staleness()
         self._known: set[str] = set()
@@ -66,49 +71,57 @@ class Pipeline:
     def stale(self) -> list[str]:
         return [name for name, heard in self._staleness.channels.items() if heard.stale]
 
+    @property
+    def incidents(self) -> tuple[Incident, ...]:
+        return () if self._watcher is None else self._watcher.incidents
+
+    @property
+    def expected(self) -> dict[str, tuple[float, float]]:
+        return {} if self._watcher is None else self._watcher.expected
+
     def push(
         self, readings: Sequence[Reading], now: float, max_channels: int = sys.maxsize
-    ) -> list[Event]:
+    ) -> list[News]:
         """Take readings that had arrived by `now`, on the wall clock."""
-        events = self._take(readings, now, max_channels)
+        news = self._take(readings, now, max_channels)
         if not now < self._staleness.deadline < math.inf:
             self._look(now)
         self._plan()
-        return events
+        return news
 
-    def tick(self, now: float) -> list[Event]:
+    def tick(self, now: float) -> list[News]:
         """Let time pass, up to `now` on the wall clock."""
         if (overdue := now - self._aligner.deadline) > _OVERDUE:
             # What senders have queued meanwhile must not find its place taken by held values.
             self._aligner.skip(overdue + _OVERDUE)
         self._aligner.tick(now)
-        events = self._detect()
+        news = self._detect()
         if now >= self._staleness.deadline:
             self._look(now)
         self._plan()
-        return events
+        return news
 
-    def flush(self) -> list[Event]:
+    def flush(self) -> list[News]:
         """The stream has ended: settle what is open."""
         self._aligner.flush()
-        events = self._detect() + self.tracker.flush()
+        news = [*self._detect(), *(self._watcher or self.tracker).flush()]
         self._advise()
-        return events
+        return news
 
     def snapshot(self) -> bytes:
-        saved = _Saved(
-            FORMAT, self.tracker.snapshot(), self._aligner.state, self._staleness, self._refusals
-        )
-        return msgspec.msgpack.encode(saved)
+        watcher = None if self._watcher is None else self._watcher.snapshot()
+        parts = self._aligner.state, self._staleness, self._refusals
+        return msgspec.msgpack.encode(_Saved(FORMAT, self.tracker.snapshot(), *parts, watcher))
 
     @classmethod
     def restore(
         cls, data: bytes, stream: str, settings: StreamSettings, reject: Reject
     ) -> "Pipeline":
         """The pipeline that made a snapshot. With other settings, it keeps what still applies."""
-        saved = decode(data, _Saved, FORMAT, "its state")
+        saved = decode(data, _Saved, "its state")
         pipeline = cls(stream, settings, reject)
         pipeline.tracker = Tracker.restore(saved.tracker, settings.options, stream)
+        pipeline._restore_watcher(saved.watcher)
         pipeline._aligner = Aligner(settings, reject, saved.alignment)
         pipeline._staleness, pipeline._refusals = saved.staleness, saved.refusals
         pipeline._known = set(pipeline.tracker.channels)
@@ -118,14 +131,27 @@ class Pipeline:
         saved.alignment.meanings = {name: pipeline._meaning(name) for name in meanings}
         if altered:
             pipeline.tracker.restart_channels(altered)
+            if pipeline._watcher is not None:
+                pipeline._watcher.restart_channels(altered)
             for name in altered:
                 saved.alignment.totals.pop(name, None)
                 saved.staleness.channels.pop(name, None)
         pipeline._plan()
         return pipeline
 
-    def _take(self, readings: Sequence[Reading], now: float, max_channels: int) -> list[Event]:
-        events: list[Event] = []
+    def _restore_watcher(self, data: bytes | None) -> None:
+        settings, tracker = self._settings.news, self.tracker
+        self._watcher = (
+            Watcher(tracker, settings, self.stream)
+            if data is None
+            else Watcher.restore(data, tracker, settings, self.stream)
+        )
+        # With incidents turned off, it stays only to close those that are open.
+        if not settings.is_on and not self._watcher.incidents:
+            self._watcher = tracker.on_settled = None
+
+    def _take(self, readings: Sequence[Reading], now: float, max_channels: int) -> list[News]:
+        news: list[News] = []
         is_known, start = self._known.issuperset, 0
         for index in [i for i, one in enumerate(readings) if not is_known(one.values)]:
             reading = readings[index]
@@ -133,14 +159,14 @@ class Pipeline:
                 continue
             # The rows so far go first, so that a channel joins at the same row in any batching.
             self._aligner.take(readings[start:index], now)
-            events += self._detect()
+            news += self._detect()
             if reading.run:
-                events += self._take(one_by_one(reading, reading.run), now, max_channels)
+                news += self._take(one_by_one(reading, reading.run), now, max_channels)
             else:
                 self._aligner.take(self._admit(reading, max_channels), now)
             start = index + 1
         self._aligner.take(readings[start:], now)
-        return events + self._detect()
+        return news + self._detect()
 
     def _meaning(self, name: str) -> tuple[str, float]:
         channel = self._settings.channel(name)
@@ -176,16 +202,21 @@ class Pipeline:
         self._refusals += bool(unlisted)
         return [] if self._refusals > WARM_UP and not listed <= {*self._known, *new} else unlisted
 
-    def _detect(self) -> list[Event]:
-        events: list[Event] = []
+    def _detect(self) -> list[News]:
+        news: list[News] = []
         silent = self.tracker.silent
         for rows in self._aligner.rows(self.tracker.channels):
-            events += self.tracker.push(rows.values, rows.times, rows.held)
+            bands = None
+            if self._watcher is None:
+                news += self.tracker.push(rows.values, rows.times, rows.held)
+            else:
+                bands = np.empty((*rows.values.shape, 2)) if self._on_rows else None
+                news += self._watcher.push(rows, bands)
             if self._on_rows is not None:
-                self._on_rows(rows)
+                self._on_rows(rows, bands)
         if self.tracker.rows >= self._next_advice or self.tracker.silent != silent:
             self._advise()
-        return events
+        return news
 
     def _advise(self) -> None:
         """It looks again now and then, for channels that join late, fall silent or rise slowly."""

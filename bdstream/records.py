@@ -5,9 +5,9 @@ seconds here, and ISO 8601 in UTC in JSON.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -15,7 +15,10 @@ Watch = Literal["level", "spread", "slope"]
 Status = Literal["provisional", "retracted", "confirmed", "revised"]
 # The statuses of a change that is never taken back. Only these are stored, counted and delivered.
 LASTING = ("confirmed", "revised")
+Kind = Literal["high", "low", "stuck", "rhythm", "noise", "schedule", "relation"]
+Outcome = Literal["recovered", "accepted"]
 
+_TIMES = ("time", "detected_time", "end_time")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -61,6 +64,45 @@ class Event(Change):
     detected_time: float | None
 
 
+@dataclass(frozen=True, slots=True)
+class Incident:
+    """News that something is wrong in a stream, or no longer is.
+
+    One cause keeps one `id`, and `revision` counts that id's records from 0. It began at `index`
+    and `time`. `detected_index` and `detected_time` are those of the newest row when this revision
+    was raised. `expected` and `observed` are the two numbers that `text` compares: values in the
+    channel's unit, or lengths of time in seconds.
+    """
+
+    id: str
+    revision: int
+    status: Literal["open", "closed"]
+    kind: Kind
+    channels: tuple[str, ...]
+    index: int
+    time: float | None
+    detected_index: int
+    detected_time: float | None
+    end_time: float | None
+    outcome: Outcome | None
+    expected: float
+    observed: float
+    text: str
+
+
+# What a stream has to tell, and the names of the two logs that it goes to.
+News = Event | Incident
+Topic = Literal["events", "incidents"]
+
+
+class Selection(NamedTuple):
+    """Which stored changes or incidents are wanted. None is any."""
+
+    stream: str | None = None
+    since: float | None = None
+    status: str | None = None  # only of incidents
+
+
 def iso_time(seconds: float | None) -> str | None:
     """Unix seconds as ISO 8601 in UTC, with a fraction only where there is one."""
     if seconds is None:
@@ -96,5 +138,19 @@ def json_fields(change: Change, stream: str | None = None) -> dict[str, Any]:
     return fields
 
 
-def event_json(stream: str, event: Event) -> bytes:
-    return msgspec.json.encode(json_fields(event, stream))
+def incident_fields(incident: Incident, stream: str) -> dict[str, Any]:
+    """An incident as the fields of its JSON object."""
+    fields = {"type": "incident", "stream": stream} | asdict(incident)
+    times = {key: iso_time(getattr(incident, key)) for key in _TIMES}
+    return fields | times
+
+
+def incident_of(fields: Mapping[str, Any]) -> Incident:
+    """The incident that has these JSON fields."""
+    times = {key: fields[key] and datetime.fromisoformat(fields[key]).timestamp() for key in _TIMES}
+    return msgspec.convert({**fields, **times}, Incident)
+
+
+def news_json(stream: str, news: News) -> bytes:
+    fields = json_fields(news, stream) if isinstance(news, Event) else incident_fields(news, stream)
+    return msgspec.json.encode(fields)

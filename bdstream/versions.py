@@ -6,6 +6,9 @@ import msgspec
 
 from bdstream.errors import InputError
 
+# Of everything that is stored. Format 1 had no incidents.
+FORMAT = 2
+
 
 class Versioned(msgspec.Struct, frozen=True):
     format: int
@@ -14,10 +17,10 @@ class Versioned(msgspec.Struct, frozen=True):
 Record = TypeVar("Record", bound=Versioned)
 
 
-def decode(data: bytes, kind: type[Record], newest: int, what: str) -> Record:
+def decode(data: bytes, kind: type[Record], what: str) -> Record:
     """The record in some MessagePack. `what` names it in an error."""
     try:
-        if (version := msgspec.msgpack.decode(data, type=Versioned).format) > newest:
+        if (version := msgspec.msgpack.decode(data, type=Versioned).format) > FORMAT:
             raise InputError(f"{what} has the newer format {version}: upgrade bdstream")
         return msgspec.msgpack.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:

@@ -1,20 +1,20 @@
 """Changes and counts in plain words, the same in a terminal, on the page and in a notification."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
+from itertools import pairwise
 from typing import Any
 
 # A change or an event, as the fields of its JSON.
 Fields = Mapping[str, Any]
 
+_TIME_UNITS = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
+
 
 def in_words(change: Fields, most: int | None = None) -> str:
     """As in "mains +2,010 and kettle +1,990". Past `most` channels, the rest are only counted."""
-    parts = [_shift(name, shift) for name, shift in change["shifts"].items()]
-    if most is not None and len(parts) > most:
-        parts[most - 1 :] = [f"{len(parts) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return listing([_shift(name, shift) for name, shift in change["shifts"].items()], most)
 
 
 def channel_label(name: str, shift: Fields) -> str:
@@ -32,6 +32,27 @@ def number(value: float, beside: float = 0.0, signed: bool = False) -> str:
     decimals = min(max(0, 2 - math.floor(math.log10(scale))), 12)
     text = f"{value:{sign},.{decimals}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def duration(seconds: float) -> str:
+    """As in "3 h 10 min": two units at most, and the second only where it says something."""
+    if seconds < 0.9995:
+        return f"{number(1000 * seconds)} ms"
+    for (large, size), (small, part) in pairwise(_TIME_UNITS):
+        whole, rest = divmod(round(seconds / part), size // part)
+        if whole >= (2 if large == "d" else 1):
+            if whole >= 10 or not rest:
+                return f"{round(seconds / size):,} {large}"
+            return f"{whole} {large} {rest} {small}"
+    return f"{seconds:.2g} s"
+
+
+def listing(names: Sequence[str], most: int | None = None) -> str:
+    """As in "a, b and c". Past `most`, the rest are only counted."""
+    parts = list(names)
+    if most is not None and len(parts) > most:
+        parts[most - 1 :] = [f"{len(parts) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def clock_time(iso: str | None, zone: tzinfo = UTC, has_fractions: bool = False) -> str:

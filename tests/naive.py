@@ -119,3 +119,9 @@ def column_weights(log_factors, parts, alone, parents):
         for members in itertools.product((False, True), repeat=len(log_factors))
         if any(members)
     }
+
+
+def highest_held(values, count):
+    """The highest level that some `count` values running have all reached."""
+    windows = (values[start : start + count] for start in range(len(values) - count + 1))
+    return max(map(min, windows), default=-math.inf)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from bdstream.arrays import Rows
+from bdstream.arrays import Floats, Rows
 from bdstream.cli.opening import file_settings, how_read, open_recording, stream_name
 from bdstream.cli.overrides import stream_settings
 from bdstream.config.loading import load_config
@@ -21,7 +21,7 @@ from bdstream.files.playback import playback
 from bdstream.files.recording import name_of
 from bdstream.files.report import listed
 from bdstream.files.zones import zone_named
-from bdstream.records import Change
+from bdstream.records import Change, Incident
 from bdstream.wording import printable
 
 
@@ -92,6 +92,19 @@ class Analysis:
             found = Findings(title, self.channels, times, rows.values, changes, learned, self.zone)
             save_plot(found, self._image)
 
+    def plot_incidents(self, kept: "KeptRows", revisions: Sequence[Incident]) -> None:
+        if self._image:
+            from bdstream.cli.plot_incidents import Story, save_story
+
+            bands, rows = kept.bands(), kept.table()
+            units = [self.settings.news.channel(name).unit for name in self.channels]
+            times = rows.times if self.recording.timed else None
+            title = printable(Path(name_of(self._path)).name)
+            story = Story(
+                title, self.channels, units, times, rows.values, bands, revisions, self.zone
+            )
+            save_story(story, self._image)
+
 
 class KeptRows:
     """All the rows of a file, within its limit on size."""
@@ -100,9 +113,10 @@ class KeptRows:
         self._limit = analysis.file_settings.max_file_size
         self._numbers = {name: number for number, name in enumerate(analysis.channels)}
         self._parts: list[tuple[Rows, list[int]]] = []
+        self._bands: list[Floats] = []
         self._count = 0
 
-    def add(self, rows: Rows, channels: Sequence[str]) -> None:
+    def add(self, rows: Rows, channels: Sequence[str], bands: Floats | None = None) -> None:
         self._count += len(rows.times)
         if self._count * len(self._numbers) * rows.values.itemsize > self._limit:
             raise InputError(
@@ -110,6 +124,12 @@ class KeptRows:
                 "--max-file-size: give fewer --columns or a longer --period"
             )
         self._parts.append((rows, [self._numbers[name] for name in channels]))
+        if bands is not None:
+            self._bands.append(np.full((len(bands), len(self._numbers), 2), np.nan))
+            self._bands[-1][:, self._parts[-1][1]] = bands
+
+    def bands(self) -> Floats:
+        return np.concatenate([np.empty((0, len(self._numbers), 2)), *self._bands])
 
     def table(self) -> Rows:
         """With a column for each of the file's channels."""
@@ -127,7 +147,7 @@ class KeptRows:
 
 def _check_plot(image: Path) -> None:
     try:
-        from bdstream.cli.plot import check_target
+        from bdstream.cli.charts import check_target
     except ImportError:
         raise InputError("--plot needs matplotlib: pip install matplotlib") from None
     check_target(image)

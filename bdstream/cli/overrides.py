@@ -9,6 +9,8 @@ from msgspec.structs import asdict, replace
 from bdstream.errors import InputError
 from bdstream.feeds.settings import Kind, StreamSettings, seconds
 from bdstream.files.roles import pick
+from bdstream.files.zones import zone_named
+from bdstream.incidents.settings import OFF, NewsSettings
 from bdstream.options import Options, check_choice
 
 Value = TypeVar("Value")
@@ -29,6 +31,20 @@ def stream_settings(
         lateness=base.lateness,
         stale_after=base.stale_after,
         channels=base.channels | kinds,
+        news=_news(arguments, base.news),
+    )
+
+
+def _news(arguments: Namespace, base: NewsSettings) -> NewsSettings:
+    if not arguments.incidents:
+        if arguments.budget is not None:
+            raise InputError("--budget needs --incidents")
+        return OFF
+    if not base.is_on:
+        raise InputError("--incidents: the config has incidents = false for this stream")
+    zone = base.timezone if arguments.timezone is None else str(zone_named(arguments.timezone))
+    return NewsSettings(
+        budget=arguments.budget or base.budget, timezone=zone, channels=base.channels
     )
 
 

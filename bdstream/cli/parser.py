@@ -59,7 +59,10 @@ def build_parser() -> Parser:
     _add_replay(command("replay", "send a recording to a daemon, with its own times"))
     _add_analysis(command("detect", "find the changes in a whole file"), is_stream=False)
     _add_analysis(command("backtest", "show what the daemon would say of a file"), is_stream=True)
-    _add_events(command("events", "list the changes that a daemon or a cluster has stored"))
+    incidents = command("incidents", "list the incidents that a daemon or a cluster has stored")
+    _add_stored(incidents)
+    incidents.add_argument("--open", action="store_true", help="only those that are open")
+    _add_stored(command("events", "list the changes that a daemon or a cluster has stored"))
 
     keygen = command("keygen", "make a key pair for ZeroMQ's CURVE")
     keygen.add_argument(
@@ -86,7 +89,7 @@ def _add_worker(parser: Parser) -> None:
     add("--of", type=int, required=True, metavar="N", help="how many workers there are")
 
 
-def _add_events(parser: Parser) -> None:
+def _add_stored(parser: Parser) -> None:
     _add_config(parser, "the daemon's config, which says where its state is")
     add = parser.add_argument
     add("--stream", metavar="NAME", help="only this stream")
@@ -113,8 +116,13 @@ def _add_replay(parser: Parser) -> None:
 
 def _add_analysis(parser: Parser, is_stream: bool) -> None:
     add = parser.add_argument
-    add("--json", action="store_true", help="one event a line" if is_stream else "one JSON object")
+    add("--json", action="store_true", help="one record a line" if is_stream else "one JSON object")
     add("--plot", type=Path, metavar="IMAGE", help="draw the result as PNG, SVG or PDF")
+    if is_stream:
+        add("--incidents", action="store_true", help="list what is news, and not every change")
+        add("--budget", type=values.positive, metavar="N", help="ordinary incidents in 30 days (3)")
+    else:
+        parser.set_defaults(incidents=False, budget=None)
     _add_config(parser, "take settings from a daemon's config; flags override them")
     add("--stream", metavar="NAME", help="the config's stream (default: the file's stem)")
 

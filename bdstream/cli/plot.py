@@ -1,6 +1,5 @@
 """A picture of a recording: its signals, their changes, and which channels change together."""
 
-import warnings
 from collections.abc import Sequence
 from datetime import UTC, tzinfo
 from itertools import pairwise
@@ -9,14 +8,13 @@ from typing import NamedTuple
 
 import matplotlib
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from bdstream.cli.charts import POINTS, cut, label_rows, outline, places_along, save
 from bdstream.dependencies import Dependencies
-from bdstream.errors import InputError
 from bdstream.records import Change
 
 Floats = NDArray[np.float64]
@@ -24,19 +22,7 @@ Floats = NDArray[np.float64]
 # With more channels than this, each is a strip of colour and not a chart of its own.
 MOST_CHARTS = 10
 _MOST_LABELS = 64
-_POINTS = 3000
 _SIGNAL, _LEVEL, _CHANGE, _MISSING = "#8aa9c7", "#14324f", "#d9480f", "#bbbbbb"
-_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#777777",
-    # A $ in a channel's name is not the start of a formula.
-    "text.parse_math": False,
-    "text.usetex": False,
-}
 
 
 class Findings(NamedTuple):
@@ -49,21 +35,8 @@ class Findings(NamedTuple):
     zone: tzinfo = UTC
 
 
-def check_target(path: Path) -> None:
-    """Refuse before the work what could not be saved after it."""
-    if path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp"):
-        raise InputError(f"--plot {path}: the name must end in .png, .svg, .pdf, .jpg or .webp")
-    if not path.parent.is_dir():
-        raise InputError(f"--plot {path}: there is no folder {path.parent}")
-
-
 def save_plot(findings: Findings, path: Path) -> None:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph|All-NaN|Mean of empty")
-        try:
-            draw(findings).savefig(path, dpi=120)
-        except OSError as error:
-            raise InputError(f"--plot {path}: {error.strerror or error}") from None
+    save(lambda: draw(findings), path)
 
 
 def draw(findings: Findings) -> Figure:
@@ -107,10 +80,10 @@ def draw(findings: Findings) -> Figure:
 
 def _draw_charts(figure: Figure | SubFigure, findings: Findings) -> None:
     charts = figure.subplots(len(findings.channels), sharex=True, squeeze=False)[:, 0]
-    places = _places(charts[-1], findings)
+    places = places_along(charts[-1], findings)
     for chart, name, values in zip(charts, findings.channels, findings.values.T, strict=True):
         own = [change for change in findings.changes if name in change.channels]
-        rows = _outline(values)
+        rows = outline(values)
         crowding = min(1.0, 40 / max(1, len(own)))
         chart.plot(places[rows], values[rows], color=_SIGNAL, linewidth=0.7, label="signal")
         if all(change.shifts[name].kind == "level" for change in own):
@@ -125,7 +98,7 @@ def _draw_charts(figure: Figure | SubFigure, findings: Findings) -> None:
         )
         if len(own) <= 60:
             chart.vlines(marks, 0, 1, _CHANGE, transform=frame, linewidth=0.6, alpha=0.3)
-        title = _cut(name, 70, head=23)
+        title = cut(name, 70, head=23)
         chart.set_title(f"{title}  ({len(own):,} change{'s' * (len(own) != 1)})", pad=3)
         chart.margins(x=0.003, y=0.12)
         chart.yaxis.set_major_locator(MaxNLocator(4))
@@ -142,7 +115,7 @@ def _draw_charts(figure: Figure | SubFigure, findings: Findings) -> None:
 
 def _draw_strips(chart: Axes, findings: Findings) -> None:
     values, count = findings.values, len(findings.channels)
-    starts = np.unique(np.linspace(0, len(values) - 1, _POINTS // 2).astype(int))
+    starts = np.unique(np.linspace(0, len(values) - 1, POINTS // 2).astype(int))
     known = np.add.reduceat(~np.isnan(values), starts, dtype=float)
     means = np.add.reduceat(np.nan_to_num(values), starts) / np.where(known, known, np.nan)
     centred = means - np.nanmedian(means, axis=0)
@@ -166,7 +139,7 @@ def _draw_strips(chart: Axes, findings: Findings) -> None:
     if count <= _MOST_LABELS:
         chart.hlines(np.arange(count - 1) + 0.5, 0, len(values), "white", linewidth=1)
     _label_channels(chart.set_yticks, findings.channels, 28)
-    _label_rows(chart, findings)
+    label_rows(chart, findings)
     chart.set_title("Red is above a channel's median and blue below. Black lines are its changes.")
 
 
@@ -224,61 +197,13 @@ def _draw_configurations(chart: Axes, dependencies: Dependencies) -> None:
     chart.spines["left"].set_visible(False)
 
 
-def _places(chart: Axes, findings: Findings) -> Floats:
-    """Where rows go along a chart: at their times, unless gaps would take most of the room."""
-    times = findings.times
-    if times is not None and len(times) > 2:
-        steps = np.diff(times)
-        if steps[steps > 50 * steps.mean()].sum() < 0.3 * steps.sum():
-            locator = dates.AutoDateLocator(tz=findings.zone)
-            chart.xaxis.set_major_locator(locator)
-            formatter = dates.ConciseDateFormatter(locator, findings.zone)
-            # A bare day's number would be read as one of the month in the corner.
-            formatter.formats[2] = formatter.zero_formats[2] = formatter.zero_formats[3] = "%d %b"
-            formatter.offset_formats[2:4] = "%Y", "%d %b %Y"
-            chart.xaxis.set_major_formatter(formatter)
-            chart.set_xlabel(f"time ({findings.zone})")
-            return times / 86_400
-    _label_rows(chart, findings)
-    return np.arange(len(findings.values), dtype=float)
-
-
-def _label_rows(chart: Axes, findings: Findings) -> None:
-    times = findings.times
-
-    def label(row: float, _: object) -> str:
-        if times is None or not 0 <= row < len(times):
-            return f"{row:,.0f}"
-        moment = dates.num2date(times[int(row)] / 86_400, findings.zone)
-        return f"{row:,.0f}\n{moment:%Y-%m-%d}\n{moment:%H:%M:%S}"
-
-    chart.xaxis.set_major_locator(MaxNLocator(9, integer=True))
-    chart.xaxis.set_major_formatter(FuncFormatter(label))
-    chart.set_xlabel("row" if times is None else f"row, and its time ({findings.zone})")
-
-
 def _label_channels(set_ticks: object, names: Sequence[str], longest: int) -> None:
     shown = range(0, len(names), -(-len(names) // _MOST_LABELS))
     set_ticks(shown, _shortened([names[number] for number in shown], longest), size=8)  # type: ignore[operator]
 
 
-def _outline(values: Floats) -> NDArray[np.intp]:
-    """The rows to draw: all readings, or of very many the extremes of each stretch."""
-    rows = np.flatnonzero(~np.isnan(values))
-    if len(rows) <= 2 * _POINTS:
-        return rows
-    stretches = np.array_split(rows, _POINTS)
-    return np.unique([s[pick(values[s])] for s in stretches for pick in (np.argmin, np.argmax)])
-
-
 def _shortened(names: Sequence[str], longest: int) -> list[str]:
     """Names tend to differ at their ends, so the middle goes, unless that makes two alike."""
     heads = (longest // 3, 2 * longest // 3, longest - 1, 0)
-    cuts = ([_cut(name, longest, head) for name in names] for head in heads)
+    cuts = ([cut(name, longest, head) for name in names] for head in heads)
     return max(cuts, key=lambda labels: len(set(labels)))
-
-
-def _cut(name: str, longest: int, head: int) -> str:
-    if len(name) <= longest:
-        return name
-    return f"{name[:head]}…{name[len(name) + head + 1 - longest :]}"

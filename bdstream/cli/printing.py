@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _MOST_PAIRS, _MOST_SETS, _MOST_NAMES = 15, 8, 6
 _FLUSH_LEFT = ("time", "stream", "channel", "status", "when", "so does", "channels")
+_INCIDENT_COLUMNS = ("began", "told", "ended", "id", "kind", "what")
 
 
 def print_json(document: Any) -> None:
@@ -45,6 +46,37 @@ def change_rows(change: Fields, zone: tzinfo, has_fractions: bool) -> list[dict[
     return [place | rows[0], *rows[1:]]
 
 
+def incident_row(incident: Fields, zone: tzinfo) -> dict[str, str]:
+    """Without times, rows stand in for them."""
+    return {
+        "began": clock_time(incident["time"], zone) or str(incident["index"]),
+        "told": clock_time(incident["detected_time"], zone) or str(incident["detected_index"]),
+        "stream": incident["stream"],
+        "id": incident["id"],
+        "status": incident["outcome"] or "open",
+        "kind": incident["kind"],
+        "what": incident["text"],
+    }
+
+
+def print_incidents(revisions: Sequence[Fields], rows: int, zone: tzinfo) -> None:
+    """A row for each open revision, which is a message to a person, with how its incident ended."""
+    last = {revision["id"]: revision for revision in revisions}
+    print(f"{plural(len(last), 'incident') if last else 'No incidents'} in {plural(rows, 'row')}.")
+    if not last:
+        return
+    clock = "row" if revisions[0]["detected_time"] is None else zone
+    print()
+    columns = ["began", "told", "ended", "status", "kind", "what"]
+    TablePrinter(columns, {"began": f"began ({clock})"}).print(
+        incident_row(revision, zone)
+        | {"status": end["status"], "ended": end["told"] * (end["status"] != "open")}
+        for revision in revisions
+        if revision["status"] == "open"
+        for end in [incident_row(last[revision["id"]], zone)]
+    )
+
+
 class TablePrinter:
     """Prints rows under a heading. Columns widen as they must, and never narrow."""
 
@@ -63,7 +95,7 @@ class TablePrinter:
 
     def _padded(self, column: str, text: str) -> str:
         padding = " " * (self._widths[column] - _width(text))
-        return text + padding if column in _FLUSH_LEFT else padding + text
+        return text + padding if column in _FLUSH_LEFT + _INCIDENT_COLUMNS else padding + text
 
 
 def print_changes(changes: Sequence[Fields], rows: int, zone: tzinfo = UTC) -> None:

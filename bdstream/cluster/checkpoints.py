@@ -14,11 +14,11 @@ import msgspec
 from msgspec.msgpack import encode
 
 from bdstream.cluster.following import fetch
-from bdstream.cluster.lease import FORMAT, Lease, replace
+from bdstream.cluster.lease import Lease, replace
 from bdstream.cluster.link import Link, together
 from bdstream.errors import InputError
 from bdstream.runtime.saved import Snapshot
-from bdstream.versions import Versioned, decode
+from bdstream.versions import FORMAT, Versioned, decode
 
 # What a head holds besides its state and its stream's name.
 _HEAD_BYTES = 256
@@ -58,7 +58,7 @@ class Checkpoints:
         # If a former owner replaces the parts while they are read, there is a new head as well.
         while (found := await self._fetch(subject)) and found[0] != self._revisions.get(key):
             self._revisions[key] = found[0]
-            head = decode(found[1], _Head, FORMAT, f"the checkpoint of {what}")
+            head = decode(found[1], _Head, f"the checkpoint of {what}")
             what, state = f"stream {head.stream!r} ({subject})", head.state
             for number in range(head.parts):
                 self._in_parts.add(key)

@@ -1,4 +1,4 @@
-"""The events' log: each id and revision is written once, however often it is detected."""
+"""The logs of events and of incidents: each revision is written once, however often it is found."""
 
 import json
 import threading
@@ -14,7 +14,7 @@ from bdstream.cluster.lease import Lease, replace
 from bdstream.cluster.link import NO_LOG, Link
 from bdstream.config.cluster import Cluster
 from bdstream.errors import InputError
-from bdstream.records import LASTING, Event, event_json
+from bdstream.records import LASTING, News, Selection, Topic, news_json
 from bdstream.runtime.counters import Counters
 from bdstream.wording import Fields
 
@@ -43,6 +43,7 @@ class EventWriter:
     def __init__(
         self,
         link: Link,
+        topic: Topic,
         partition: int,
         lease: Lease,
         counters: Counters,
@@ -50,8 +51,8 @@ class EventWriter:
     ) -> None:
         self.last = 0
         self._link, self._lease, self._counters, self._on_stored = link, lease, counters, on_stored
-        self._log = link.settings.log("events")
-        self._subject = link.settings.subject("events", partition)
+        self._log = link.settings.log(topic)
+        self._subject = link.settings.subject(topic, partition)
         self._readings = link.settings.log("readings", partition)
         self._revision = 0
         # The events that are there and may be detected again, up to this position in the readings.
@@ -75,9 +76,9 @@ class EventWriter:
                 self._on_stored(WrittenEvent(*found, fields["status"] in LASTING))
         self._horizon = (await extent(self._link, self._readings))["last_seq"]
 
-    async def write(self, events: Sequence[tuple[str, Event]]) -> None:
+    async def write(self, events: Sequence[tuple[str, News]]) -> None:
         for stream, event in events:
-            text = event_json(stream, event)
+            text = news_json(stream, event)
             if len(text) > self._link.most_bytes:
                 cause = f"stream {stream!r}: an event has {len(text):,} bytes"
                 self._counters.reject("too_large", f"{cause}, more than NATS's max_payload")
@@ -97,48 +98,52 @@ class EventWriter:
         return min(self._known.values(), default=self.last + 1) - 1
 
 
-def read_events(
-    settings: Cluster, stream: str | None, since: float | None, keep_on: bool
+def read_news(
+    settings: Cluster, topic: Topic, wanted: Selection, keep_on: bool
 ) -> Iterator[Fields]:
-    """Each change as last revised, oldest first; with `keep_on`, then all that come."""
+    """Each change or incident as last revised, oldest first; with `keep_on`, then all that come."""
     impatient = threading.Event()
     impatient.set()
-    subject = settings.subject("events", "*" if stream is None else settings.partition_of(stream))
+    stream, log = wanted.stream, settings.log(topic)
+    subject = settings.subject(topic, "*" if stream is None else settings.partition_of(stream))
 
-    def is_wanted(fields: Fields) -> bool:
-        return (
-            fields["status"] in LASTING
-            and stream in (None, fields["stream"])
-            and (since is None or _time(fields) >= since)
+    def is_kept(fields: Fields) -> bool:
+        return (topic == "incidents" or fields["status"] in LASTING) and stream in (
+            None,
+            fields["stream"],
         )
 
+    def is_wanted(fields: Fields) -> bool:
+        is_recent = wanted.since is None or _time(fields) >= wanted.since
+        return is_kept(fields) and is_recent and wanted.status in (None, fields["status"])
+
     with closing(Link(settings, impatient)) as link:
-        end, changes = link.run(_so_far(link, subject, stream))
-        yield from sorted(filter(is_wanted, changes), key=_time)
+        end, latest = link.run(_so_far(link, log, subject, is_kept))
+        yield from sorted(filter(is_wanted, latest), key=_time)
         impatient.clear()
-        entries = follow(link, settings.log("events"), end, subject)
+        entries = follow(link, log, end, subject)
         while keep_on:
             if (fields := _fields(link.run(_next(entries)).data)) and is_wanted(fields):
                 yield fields
 
 
-async def _so_far(link: Link, subject: str, stream: str | None) -> tuple[int, list[Fields]]:
-    log = link.settings.log("events")
+async def _so_far(
+    link: Link, log: str, subject: str, is_kept: Callable[[Fields], bool]
+) -> tuple[int, list[Fields]]:
     if "error" in await link.api(f"STREAM.INFO.{log}", accept=[NO_LOG]):
         raise InputError(f"JetStream has no {log}: no worker has run with this cluster.name")
     newest = await fetch(link, log, last_by_subj=subject)
-    changes: dict[str, Fields] = {}
+    latest: dict[str, Fields] = {}
     if newest is None:
         return 0, []
     async with aclosing(follow(link, log, 0, subject)) as entries:
         async for entry in entries:
-            fields = _fields(entry.data)
-            if fields and fields["status"] in LASTING and stream in (None, fields["stream"]):
-                changes.pop(fields["id"], None)
-                changes[fields["id"]] = fields
+            if (fields := _fields(entry.data)) and is_kept(fields):
+                latest.pop(fields["id"], None)
+                latest[fields["id"]] = fields
             if entry.position >= newest[0]:
                 break
-    return entry.position, list(changes.values())
+    return entry.position, list(latest.values())
 
 
 async def _next(entries: AsyncGenerator[Entry]) -> Entry:

@@ -11,9 +11,7 @@ from msgspec.msgpack import encode
 
 from bdstream.cluster.following import fetch
 from bdstream.cluster.link import WRONG_SEQUENCE, Link
-from bdstream.versions import Versioned, decode
-
-FORMAT = 1
+from bdstream.versions import FORMAT, Versioned, decode
 
 
 class Progress(msgspec.Struct, frozen=True):
@@ -21,6 +19,7 @@ class Progress(msgspec.Struct, frozen=True):
     clock: float = 0.0  # The log's time there.
     events: int = 0  # The events that later entries cause lie beyond this, in the events' log.
     delivered: dict[str, int] = {}  # How far each output has come in that log.
+    incidents: int = 0  # As `events`, for the incidents' log.
 
 
 class _Record(Versioned, frozen=True):
@@ -75,7 +74,7 @@ class Lease:
         if found is None:
             return 0, _Record(FORMAT, None, Progress())
         what = f"the checkpoint of partition {self._partition}"
-        return revision, decode(found[1], _Record, FORMAT, what)
+        return revision, decode(found[1], _Record, what)
 
     async def _write(self, record: _Record) -> bool:
         began = time.monotonic()

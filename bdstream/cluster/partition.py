@@ -25,7 +25,7 @@ from bdstream.cluster.shelf import Shelf
 from bdstream.config.loading import Config
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
-from bdstream.records import Event
+from bdstream.records import Event, Incident, News
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.saved import SNAPSHOT_SECONDS
 from bdstream.runtime.stream_table import StreamTable
@@ -59,9 +59,14 @@ class Partition:
         self._link, self._streams, self._shelf = shared.link, shared.streams, shared.shelf
         self._log = self._link.settings.log("readings", number)
         self._checkpoints = Checkpoints(self._link, number, lease)
-        self._writer = EventWriter(self._link, number, lease, shared.counters, self._deliver)
+        self._writer = EventWriter(
+            self._link, "events", number, lease, shared.counters, self._deliver
+        )
+        self._incident_writer = EventWriter(
+            self._link, "incidents", number, lease, shared.counters, lambda _: None
+        )
         self.inbox = Inbox(self._link, self._log, shared.news)
-        self._events: list[tuple[str, Event]] = []
+        self._events: list[tuple[str, News]] = []
         self._names: dict[str, None] = {}
         self._ahead: dict[str, int] = {}  # Streams whose checkpoints hold more of the log.
         self._position, self._clock = 0, 0.0
@@ -111,12 +116,13 @@ class Partition:
 
     async def report(self, release: bool = False) -> None:
         """Write the events, and now and then show that the owner is alive."""
-        await self._writer.write(self._events)
+        for writer, kind in (self._writer, Event), (self._incident_writer, Incident):
+            await writer.write([news for news in self._events if isinstance(news[1], kind)])
         if release or time.monotonic() > self._lease.renewed + RENEW_SECONDS:
             delivered = self._shared.outputs.delivered(self.number, self._writer.last)
             await self._lease.renew(replace(self._lease.progress, delivered=delivered), release)
 
-    def written(self) -> list[tuple[str, Event]]:
+    def written(self) -> list[tuple[str, News]]:
         """After a report, hand over its events."""
         events, self._events = self._events, []
         return events
@@ -198,6 +204,7 @@ class Partition:
         progress = self._lease.progress
         self._delivered = progress.delivered
         await self._writer.resume(min([progress.events, *progress.delivered.values()]))
+        await self._incident_writer.resume(progress.incidents)
         # From here on every output gets every event. A new one has been spared the past.
         delivered = self._shared.outputs.delivered(self.number, self._writer.last)
         self._delivered = dict.fromkeys(delivered, 0)
@@ -207,10 +214,10 @@ class Partition:
     async def _save(self, checkpoints: list[Checkpoint]) -> None:
         await self._lease.renew()
         await self._checkpoints.save(checkpoints)
-        position, events = self._position, self._writer.settled(self._position)
-        await self._lease.renew(
-            replace(self._lease.progress, position=position, clock=self._clock, events=events)
-        )
+        position = self._position
+        events, incidents = (w.settled(position) for w in (self._writer, self._incident_writer))
+        reached = {"position": position, "clock": self._clock, "events": events}
+        await self._lease.renew(replace(self._lease.progress, **reached, incidents=incidents))
         if position:
             await self._link.api(f"STREAM.PURGE.{self._log}", {"seq": position + 1})
 

@@ -34,7 +34,8 @@ async def prepare(link: Link, retention: float | None, adjust: bool) -> None:
     if state["num_replicas"] > 1 and link.server_version < (2, 10):
         log.warning("nats-server 2.9 can lose data when one of several comes back: upgrade it")
     age = 0 if retention is None else int(max(retention, _DUPLICATE_SECONDS) * NANOSECONDS)
-    await _make(link, ("events",), ".*", {"max_age": age}, adjust)
+    for topic in "events", "incidents":
+        await _make(link, (topic,), ".*", {"max_age": age}, adjust)
     # A full log refuses what is new, rather than drop what it has acknowledged.
     limits = {"max_bytes": settings.log_bytes, "discard": "new"}
     for partition in range(settings.partitions):

@@ -1,30 +1,49 @@
 """The `[detector]` and `[streams.NAME]` tables."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from bdstream.config.converting import check_keys, convert, keys_of, within
 from bdstream.feeds.settings import ChannelSettings, StreamSettings, seconds
+from bdstream.incidents.settings import BUDGET, ChannelNews, NewsSettings
 from bdstream.options import Options
+
+Table = dict[str, Any]
+Settings = TypeVar("Settings", bound=msgspec.Struct)
 
 _DURATIONS = ("period", "lateness", "stale_after")
 _CHANNEL_OPTIONS = {"watch": "level", "min_shift": 0.0}
 
 
-def resolve(detector: dict[str, Any], stream: dict[str, Any]) -> StreamSettings:
+class _News(msgspec.Struct, frozen=True):
+    budget: float = BUDGET
+    incidents: bool = True
+
+
+_SHARED_KEYS = (*keys_of(Options), *keys_of(_News))
+
+
+def resolve_detector(detector: object, timezone: str = "UTC") -> StreamSettings:
+    """The settings of a stream without a table."""
+    table = convert(detector, dict, "")
+    check_keys(table, _SHARED_KEYS)
+    return resolve(table, {}, timezone)
+
+
+def resolve(detector: Table, stream: Table, timezone: str = "UTC") -> StreamSettings:
     """The settings of a `[streams.NAME]` table, laid over the `[detector]` table."""
-    check_keys(stream, (*_DURATIONS, "channels", *keys_of(Options)))
-    options = detector | {key: stream[key] for key in keys_of(Options) if key in stream}
-    channels, kinds = {}, {}
+    check_keys(stream, (*_DURATIONS, "channels", *_SHARED_KEYS))
+    options, news = _part(detector | stream, Options), _converted(detector | stream, _News)
+    channels, kinds, watched = {}, {}, {"*": ChannelNews(news.incidents)}
     for name, table in convert(stream.get("channels", {}), dict, "channels").items():
         with within(f"channel {name!r}"):
             channels[name] = convert(table, dict, "")
-            check_keys(table, (*keys_of(ChannelSettings), *_CHANNEL_OPTIONS))
-            own = {key: value for key, value in table.items() if key not in _CHANNEL_OPTIONS}
-            kinds[name] = convert(own, ChannelSettings, "")
+            check_keys(table, (*keys_of(ChannelSettings), *_CHANNEL_OPTIONS, *keys_of(ChannelNews)))
+            kinds[name] = _converted(table, ChannelSettings)
+            watched[name] = _converted({"incidents": news.incidents} | table, ChannelNews)
             # Checked here too, so that a mistake is named with its channel.
-            convert({key: table[key] for key in table.keys() - own.keys()}, Options, "")
+            _converted(table, Options)
     for key, default in _CHANNEL_OPTIONS.items():
         named = {name: table[key] for name, table in channels.items() if key in table}
         if named:
@@ -34,4 +53,17 @@ def resolve(detector: dict[str, Any], stream: dict[str, Any]) -> StreamSettings:
     for key in filter(stream.__contains__, _DURATIONS):
         with within(key):
             durations[key] = seconds(msgspec.convert(stream[key], str | float))
-    return StreamSettings(options=convert(options, Options, ""), channels=kinds, **durations)
+    return StreamSettings(
+        options=convert(options, Options, ""),
+        channels=kinds,
+        news=NewsSettings(budget=news.budget, timezone=timezone, channels=watched),
+        **durations,
+    )
+
+
+def _part(table: Table, kind: type[msgspec.Struct]) -> Table:
+    return {key: table[key] for key in keys_of(kind) if key in table}
+
+
+def _converted(table: Table, kind: type[Settings]) -> Settings:
+    return convert(_part(table, kind), kind, "")

@@ -2,16 +2,15 @@
 
 import tomllib
 from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from types import UnionType
 from typing import Any, get_args
-from zoneinfo import ZoneInfo
 
 from bdstream.config.access import Broker
 from bdstream.config.cluster import Cluster
 from bdstream.config.converting import check_keys, convert, keys_of, section, within
-from bdstream.config.detection import resolve
+from bdstream.config.detection import resolve, resolve_detector
 from bdstream.config.inputs import Input
 from bdstream.config.limits import Limits
 from bdstream.config.outputs import (
@@ -22,7 +21,8 @@ from bdstream.config.sockets import Http, ZeroMQ
 from bdstream.config.state import State
 from bdstream.errors import InputError
 from bdstream.feeds.settings import Feed, StreamSettings
-from bdstream.options import Options, check_choice
+from bdstream.incidents.localtime import zone_of
+from bdstream.options import check_choice
 
 DEFAULT_INPUT = "tcp://127.0.0.1:29465"
 DEFAULT_OUTPUT = "tcp://127.0.0.1:29466"
@@ -85,13 +85,15 @@ def parse_config(table: dict[str, Any]) -> Config:
     # Workers on one machine could not all bind the default output.
     outputs = _typed(({"output": []} if cluster else {}) | table, "output", Output, DEFAULT_OUTPUT)
     detector = table.get("detector", {})
-    convert(detector, Options, "detector")
+    timezone = convert(table["timezone"], str, "timezone") if "timezone" in table else None
+    zone = zone_of("UTC" if timezone is None else timezone)
+    with within("detector"):
+        undeclared = resolve_detector(detector, timezone or "UTC")
     streams = {}
     for name, given in convert(table.get("streams", {}), dict, "streams").items():
         given = convert(given, dict, section("streams", name))
         with within(section("streams", name)):
-            streams[name] = resolve(detector, given)
-    timezone = convert(table["timezone"], str, "timezone") if "timezone" in table else None
+            streams[name] = resolve(detector, given, timezone or "UTC")
     config = Config(
         http=convert(table.get("http", {}), Http, "http"),
         state=convert(table.get("state", {}), State, "state"),
@@ -100,9 +102,9 @@ def parse_config(table: dict[str, Any]) -> Config:
         feeds=feeds,
         output=[convert(given, kind, place) for place, kind, given in outputs],
         streams=streams,
-        undeclared=resolve(detector, {}),
+        undeclared=undeclared,
         timezone=timezone,
-        zone=_zone(timezone),
+        zone=zone,
         cluster=cluster,
     )
     if cluster and config.state.forget_after is not None:
@@ -157,10 +159,3 @@ def _check_client_ids(config: Config) -> None:
     for client in clients:
         if clients.count(client) > 1:
             raise InputError(f"two connections to one broker have the client_id {client[1]!r}")
-
-
-def _zone(name: str | None) -> tzinfo:
-    try:
-        return UTC if name is None else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"timezone: {name!r} is not a name such as 'Europe/Paris'") from None

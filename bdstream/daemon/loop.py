@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from bdstream.errors import InputError
 from bdstream.inputs.intake import Batches, Intake
-from bdstream.records import Event
+from bdstream.records import News
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.health import Health
 from bdstream.runtime.logs import limited
@@ -38,7 +38,7 @@ class Loop:
     ) -> None:
         self._intake, self._streams, self._store = intake, streams, store
         self._counters, self._health, self._announce = counters, health, announce
-        self._events: list[tuple[str, Event]] = []
+        self._events: list[tuple[str, News]] = []
         self._next_commit = self._soonest_commit = 0.0
 
     def run(self, stop: threading.Event) -> None:

@@ -15,7 +15,7 @@ from bdstream.inputs.zeromq import ZeroMQSource
 from bdstream.network.zeromq import Sockets
 from bdstream.outputs.deliveries import Deliveries
 from bdstream.outputs.zeromq import Publishers
-from bdstream.records import Event
+from bdstream.records import News
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.health import Health
 from bdstream.runtime.process import stopping_at_signals, tuned_interpreter
@@ -40,7 +40,7 @@ def run(
     config: Config,
     on_ready: Callable[[Addresses], object] | None = None,
     stop: threading.Event | None = None,
-    on_event: Callable[[str, Event], object] | None = None,
+    on_event: Callable[[str, News], object] | None = None,
 ) -> None:
     """Run until SIGTERM, SIGINT or `stop`. The loop waits for the callbacks: keep them short."""
     stop = stop or threading.Event()
@@ -54,7 +54,7 @@ def run(
         streams = enter(closing(StreamTable(config, counters, store.load)))
         metrics = Metrics(config.limits, counters, health, streams.views)
         app = application(config.http, health, metrics.scrape)
-        api.add_routes(app, store.log, config.zone)
+        api.add_routes(app, {"events": store.log, "incidents": store.incidents}, config.zone)
         Page(config, streams, store.log, counters, health).add_routes(app)
         server = enter(closing(WebServer(config.http, app)))
         sockets = enter(closing(Sockets(counters)))
@@ -69,7 +69,7 @@ def run(
         health.not_ready = "restoring the streams"
         streams.resume(store.last_readings(), set(store.journaled()))
 
-        def announce(events: Sequence[tuple[str, Event]]) -> None:
+        def announce(events: Sequence[tuple[str, News]]) -> None:
             deliveries.wake()
             publishers.publish(events)
             if on_event is not None:

@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import UTC
 from typing import Annotated
-from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -18,6 +16,7 @@ from bdstream.feeds.wire import Point
 from bdstream.feeds.wire.documents import flatten, message_point, parse_json
 from bdstream.feeds.wire.line import line_point
 from bdstream.feeds.wire.senml import senml_points
+from bdstream.incidents.localtime import zone_of
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _REMEMBERED_NAMES = 100_000
@@ -52,7 +51,7 @@ class Decoder:
         self._nesting, self._name_length = nesting, name_length
         self._router = Router(feed.map)
         guess_unit = feed.format in ("line", "nested") and not feed.precision
-        self._stamps = Stamps(ZoneInfo(timezone) if timezone else UTC, guess_unit)
+        self._stamps = Stamps(zone_of(timezone or "UTC"), guess_unit)
         self._is_plain = feed.format == "json" and not feed.map
         self._good_names: set[str] = set()
         self._numeric: set[int] = set()

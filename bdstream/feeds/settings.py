@@ -7,6 +7,7 @@ from typing import Literal
 import msgspec
 
 from bdstream.errors import InputError
+from bdstream.incidents.settings import OFF, NewsSettings
 from bdstream.options import Options
 
 Format = Literal["json", "line", "senml", "nested", "value"]
@@ -89,6 +90,7 @@ class StreamSettings(_Table, frozen=True, kw_only=True):
     lateness: float | None = None
     stale_after: float | None = None
     channels: dict[str, ChannelSettings] = {}
+    news: NewsSettings = OFF  # as it was for what format 1 has stored
 
     def __post_init__(self) -> None:
         if self.period is not None and not 0.001 <= self.period <= 366 * 86_400:

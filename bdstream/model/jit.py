@@ -36,8 +36,17 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Let kernels call a function that makes no arrays. Called from Python, it is not compiled."""
+    return _register(function)
+
+
+def inlined(function: Function) -> Function:
+    """An `inner` function whose many arrays would cost more to pass than its work does."""
+    return _register(function, forceinline=True)
+
+
+def _register(function: Function, **more: bool) -> Function:
     compiler = _InnerCompiler if numba.version_info.short in TRIED_RELEASES else Compiler
-    options = {"_nrt": False, "error_model": "numpy", "pipeline_class": compiler}
+    options = {"_nrt": False, "error_model": "numpy", "pipeline_class": compiler, **more}
     return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
 
 

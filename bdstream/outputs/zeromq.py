@@ -6,7 +6,7 @@ import zmq
 
 from bdstream.config.outputs import Output, ZeroMQOutput
 from bdstream.network.zeromq import Sockets, attach
-from bdstream.records import Event, event_json
+from bdstream.records import Event, News, news_json
 
 _EVENTS_WAITING = 10_000
 _SUBSCRIPTION_BYTES = 1 << 16
@@ -26,8 +26,8 @@ class Publishers:
                 attach(socket, settings)
                 self._sockets.append(socket)
 
-    def publish(self, events: Sequence[tuple[str, Event]]) -> None:
+    def publish(self, events: Sequence[tuple[str, News]]) -> None:
         for stream, event in events:
-            for socket in self._sockets:
+            for socket in self._sockets if isinstance(event, Event) else ():
                 # Topics match by prefix. The newline lets a subscriber ask for exactly one stream.
-                socket.send_multipart([f"{stream}\n".encode(), event_json(stream, event)])
+                socket.send_multipart([f"{stream}\n".encode(), news_json(stream, event)])

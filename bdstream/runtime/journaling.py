@@ -10,13 +10,12 @@ from bdstream.feeds.readings import Reading, Reject
 from bdstream.feeds.runs import count_rows
 from bdstream.feeds.settings import StreamSettings
 from bdstream.pipeline import Pipeline
-from bdstream.records import Event
+from bdstream.records import News
 from bdstream.runtime.saved import Snapshot, StoredStream
 from bdstream.runtime.tally import Tally
 from bdstream.runtime.views import Inspection, StreamView
-from bdstream.versions import Versioned, decode
+from bdstream.versions import FORMAT, Versioned, decode
 
-_FORMAT = 1
 _INSPECTED_ROWS, _INSPECTED_VALUES = 2048, 1 << 18
 
 
@@ -59,7 +58,7 @@ class JournaledStream:
         cls, name: str, saved: StoredStream, settings: StreamSettings, reject: Reject
     ) -> "JournaledStream":
         """The stream as it was. New settings apply only after its journal has been replayed."""
-        state = decode(saved.state, _State, _FORMAT, "its state")
+        state = decode(saved.state, _State, "its state")
         try:
             calls = [call for entry in saved.journal for call in _decode_calls(entry)]
             pipeline = zlib.decompress(state.pipeline)
@@ -76,7 +75,7 @@ class JournaledStream:
             stream._restore_pipeline(stream.pipeline.snapshot())
         return stream
 
-    def take(self, readings: list[Reading], now: float, most_channels: int) -> list[Event]:
+    def take(self, readings: list[Reading], now: float, most_channels: int) -> list[News]:
         """Take readings, or with none let time pass. A call that fails is not journaled."""
         call = _Call(now, readings, most_channels)
         events = self._apply(call)
@@ -102,7 +101,7 @@ class JournaledStream:
     def snapshot(self) -> Snapshot:
         pipeline = zlib.compress(self.pipeline.snapshot(), 1)
         state = _State(
-            _FORMAT, self.settings, pipeline, self._tally, self.last_reading, self.failures
+            FORMAT, self.settings, pipeline, self._tally, self.last_reading, self.failures
         )
         return Snapshot(self.name, self.last_reading, _encode(state))
 
@@ -120,6 +119,9 @@ class JournaledStream:
             channels=kept or tracker.status(),
             stale=frozenset(self.pipeline.stale),
             tallies=dict(self._tally.channels),
+            incidents=self.pipeline.incidents,
+            incident_counts=dict(self._tally.incidents) if self.settings.news.is_on else None,
+            expected=before.expected if before and kept else self.pipeline.expected,
             dependencies=tracker.dependencies,
         )
 
@@ -138,7 +140,7 @@ class JournaledStream:
             dependencies=tracker.dependencies,
         )
 
-    def _apply(self, call: _Call) -> list[Event]:
+    def _apply(self, call: _Call) -> list[News]:
         if call.readings:
             events = self.pipeline.push(call.readings, call.now, call.most_channels)
             self.last_reading = call.now

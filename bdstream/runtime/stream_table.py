@@ -11,7 +11,7 @@ from bdstream.config.loading import Config
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
-from bdstream.records import Event
+from bdstream.records import News
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.inspections import Inspections
 from bdstream.runtime.journaling import JournaledStream
@@ -79,8 +79,8 @@ class StreamTable:
                 self._activate(self._build(name))
         self.show(None)
 
-    def push(self, batches: Mapping[str, list[Reading]], now: float) -> list[tuple[str, Event]]:
-        events: list[tuple[str, Event]] = []
+    def push(self, batches: Mapping[str, list[Reading]], now: float) -> list[tuple[str, News]]:
+        events: list[tuple[str, News]] = []
         large: list[JournaledStream] = []
         for name, readings in batches.items():
             count = count_rows(readings)
@@ -101,9 +101,9 @@ class StreamTable:
 
     def tick(
         self, now: float, waiting: Container[str] = (), among: Iterable[str] | None = None
-    ) -> list[tuple[str, Event]]:
+    ) -> list[tuple[str, News]]:
         """Let time pass for these streams or all, except those whose readings are `waiting`."""
-        events: list[tuple[str, Event]] = []
+        events: list[tuple[str, News]] = []
         awake_since = now - self._config.state.idle_seconds
         for name in list(self._active) if among is None else among:
             if name in waiting or (stream := self._active.get(name)) is None:
@@ -244,13 +244,13 @@ class StreamTable:
 
     def _push_one(
         self, stream: JournaledStream, readings: list[Reading], now: float
-    ) -> list[tuple[str, Event]]:
+    ) -> list[tuple[str, News]]:
         job = (stream, readings, now, self._memory.channel_room(stream))
         return self._conclude(job, _attempt(job))
 
     def _conclude(
-        self, job: _Job, outcome: tuple[list[Event], float] | Exception
-    ) -> list[tuple[str, Event]]:
+        self, job: _Job, outcome: tuple[list[News], float] | Exception
+    ) -> list[tuple[str, News]]:
         stream, readings, now, _ = job
         name = stream.name
         self._unsaved.add(name)
@@ -300,7 +300,7 @@ class StreamTable:
         limited(log, type(error).__name__, message, name, error, level=logging.ERROR, trace=trace)
 
 
-def _attempt(job: _Job) -> tuple[list[Event], float] | Exception:
+def _attempt(job: _Job) -> tuple[list[News], float] | Exception:
     stream, readings, now, most_channels = job
     start = time.perf_counter()
     try:
@@ -309,4 +309,4 @@ def _attempt(job: _Job) -> tuple[list[Event], float] | Exception:
         return error
 
 
-Announce = Callable[[Sequence[tuple[str, Event]]], None]
+Announce = Callable[[Sequence[tuple[str, News]]], None]

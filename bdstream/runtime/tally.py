@@ -1,10 +1,10 @@
-"""A stream's confirmed changes, counted by channel."""
+"""A stream's confirmed changes, counted by channel, and its incidents by kind."""
 
 from collections.abc import Iterable
 
 import msgspec
 
-from bdstream.records import LASTING, Event
+from bdstream.records import LASTING, Event, Incident, News
 
 
 class ChannelTally(msgspec.Struct, frozen=True):
@@ -20,9 +20,12 @@ class Tally(msgspec.Struct):
     channels: dict[str, ChannelTally] = {}
     # The channels that have been counted for each change that may still be revised.
     counted: dict[str, list[str]] = {}
+    incidents: dict[str, int] = {}  # by the kind with which they opened
 
-    def count(self, event: Event, now: float) -> None:
-        if event.status not in LASTING:
+    def count(self, event: News, now: float) -> None:
+        if isinstance(event, Incident) and event.revision == 0:
+            self.incidents[event.kind] = self.incidents.get(event.kind, 0) + 1
+        if isinstance(event, Incident) or event.status not in LASTING:
             return
         counted = self.counted.setdefault(event.id, [])
         time = now if event.time is None else event.time

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bdstream.records import Event, Watch
+from bdstream.records import Event, Incident, Watch
 from bdstream.runtime.tally import ChannelTally
 
 if TYPE_CHECKING:
@@ -28,6 +28,9 @@ class StreamView:
     stale: frozenset[str] = frozenset()
     tallies: Mapping[str, ChannelTally] = field(default_factory=dict)
     dependencies: "Dependencies | None" = None
+    incidents: tuple[Incident, ...] = ()  # the open ones
+    incident_counts: Mapping[str, int] | None = None  # None where incidents are off
+    expected: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,14 +6,32 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from bdstream.errors import InputError
+from bdstream.versions import FORMAT
 
 FILE_NAME = "bdstream.sqlite"
-FORMAT = 1
 _APPLICATION = int.from_bytes(b"bdst")
 
-_SCHEMA = f"""
+# What format 2 adds. A store of format 1 gets it with its first commit.
+_INCIDENTS = (
+    """CREATE TABLE incidents (
+    sequence INTEGER PRIMARY KEY AUTOINCREMENT,
+    stream TEXT NOT NULL,
+    id TEXT NOT NULL,
+    revision INTEGER NOT NULL,
+    latest INTEGER NOT NULL,
+    time REAL NOT NULL,
+    stored REAL NOT NULL,
+    json TEXT NOT NULL,
+    status TEXT NOT NULL,
+    UNIQUE (stream, id, revision)
+)""",
+    "CREATE INDEX incidents_by_time ON incidents (time) WHERE latest",
+    "CREATE INDEX incidents_by_status ON incidents (status, stored) WHERE latest",
+)
+
+_FORMAT_1 = f"""
 PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 
 -- Every confirmed and revised event. `latest` marks each change's newest revision.
 CREATE TABLE events (
@@ -64,8 +82,23 @@ def create(path: Path) -> None:
     for leftover in path.parent.glob(f"{draft.name}*"):
         leftover.unlink()
     with closing(sqlite3.connect(draft)) as connection:
-        connection.executescript(_SCHEMA)
+        connection.executescript(_FORMAT_1)
+        migrate(connection)
     draft.replace(path)
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Bring a store to the present format, within the transaction that is open.
+
+    Snapshots stay as they are, each with its own version, until their streams are saved again.
+    """
+    if format_of(connection) == 1:
+        for statement in *_INCIDENTS, f"PRAGMA user_version = {FORMAT}":
+            connection.execute(statement)
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 @contextmanager
@@ -106,7 +139,7 @@ def damaged(path: Path, cause: str) -> InputError:
 
 def _check_format(path: Path, connection: sqlite3.Connection) -> None:
     (application,) = connection.execute("PRAGMA application_id").fetchone()
-    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    version = format_of(connection)
     if application != _APPLICATION or version < 1:
         raise damaged(path, "bdstream did not write it")
     if version > FORMAT:

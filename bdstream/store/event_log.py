@@ -1,17 +1,22 @@
-"""Reading the stored events: for the HTTP API, the outputs and the command line."""
+"""Reading the stored news: for the HTTP API, the outputs and the command line."""
 
 import json
 import sqlite3
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from bdstream.errors import InputError
-from bdstream.store.database import FILE_NAME, reading
+from bdstream.records import Selection, Topic
+from bdstream.store.database import FILE_NAME, format_of, reading
+from bdstream.wording import Fields
 
 _PAGE = 500
 _FOLLOW_SECONDS = 0.2
+# A store of format 1 has none, and only its daemon may change it.
+_NO_INCIDENTS = "CREATE TEMP VIEW incidents AS SELECT *, '' AS status FROM events WHERE 0"
 
 
 class StoredEvent(NamedTuple):
@@ -21,25 +26,25 @@ class StoredEvent(NamedTuple):
 
 
 class EventLog:
-    """Every confirmed and revised event in the order stored, numbered from 1. For any thread."""
+    """The lasting events, or the incidents' revisions, in the order stored. For any thread."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, topic: Topic = "events") -> None:
+        self._path, self._table = path, topic
         # The store writes these with its next commit, and so stays the only writer.
         self.cursors: dict[str, int] = {}
 
     def after(self, sequence: int, limit: int) -> list[StoredEvent]:
-        with reading(self._path) as connection:
+        with self._reading() as connection:
             rows = connection.execute(
-                "SELECT sequence, stored, CAST(json AS BLOB) FROM events "
+                f"SELECT sequence, stored, CAST(json AS BLOB) FROM {self._table} "
                 "WHERE sequence > ? ORDER BY sequence LIMIT ?",
                 (sequence, limit),
             )
             return [StoredEvent(*row) for row in rows]
 
     def last_sequence(self) -> int:
-        with reading(self._path) as connection:
-            return _last_sequence(connection)
+        with self._reading() as connection:
+            return self._last_sequence(connection)
 
     def cursor(self, name: str) -> int | None:
         """How far an output has come. From now on retention spares what lies beyond."""
@@ -52,36 +57,64 @@ class EventLog:
     def save_cursor(self, name: str, sequence: int) -> None:
         self.cursors[name] = sequence
 
-    def changes(
-        self, stream: str | None, since: float | None, limit: int, after: int | None
-    ) -> tuple[list[str], int]:
-        """The JSON of changes as last revised, oldest first, and the cursor to go on from.
+    def page(self, wanted: Selection, limit: int, after: int | None) -> tuple[list[str], int]:
+        """The JSON of each as last revised, oldest first, and the cursor to go on from.
 
         They are the newest ones, or with `after` those that were stored or revised next.
         """
-        where, values = _filter(stream, since)
-        with reading(self._path) as connection:
-            cursor = _last_sequence(connection)
+        with self._reading() as connection:
+            cursor = self._last_sequence(connection)
             if after is None:
-                query = f"WHERE {where} ORDER BY time DESC, sequence DESC"
+                query = f"WHERE {_filter(wanted)} ORDER BY time DESC, sequence DESC"
             else:
-                query = f"NOT INDEXED WHERE {where} AND sequence > :after ORDER BY sequence"
+                query = (
+                    f"NOT INDEXED WHERE {_filter(wanted)} AND sequence > :after ORDER BY sequence"
+                )
             rows = connection.execute(
-                f"SELECT time, sequence, json FROM events {query} LIMIT :limit",
-                values | {"after": after, "limit": limit},
+                f"SELECT time, sequence, json FROM {self._table} {query} LIMIT :limit",
+                wanted._asdict() | {"after": after, "limit": limit},
             ).fetchall()
         if after is not None and len(rows) == limit:
             cursor = rows[-1][1]
         return [text for _, _, text in sorted(rows)], cursor
 
+    def read(self, wanted: Selection, follow: bool = False) -> Iterator[Fields]:
+        """Each as last revised, oldest first; with `follow`, then all that come."""
+        with self._reading() as connection:
+            cursor = self._last_sequence(connection)
+            where = f"WHERE {_filter(wanted)} ORDER BY time, sequence"
+            query = f"SELECT sequence FROM {self._table} {where}"
+            sequences = [sequence for (sequence,) in connection.execute(query, wanted._asdict())]
+        # No transaction stays open while the caller waits: it would make the daemon's log grow.
+        for start in range(0, len(sequences), _PAGE):
+            page = sequences[start : start + _PAGE]
+            with self._reading() as connection:
+                where = f"WHERE sequence IN ({','.join('?' * len(page))}) ORDER BY time, sequence"
+                rows = connection.execute(
+                    f"SELECT json FROM {self._table} {where}", page
+                ).fetchall()
+            yield from (json.loads(text) for (text,) in rows)
+        while follow:
+            texts, cursor = self.page(wanted, _PAGE, cursor)
+            yield from map(json.loads, texts)
+            if len(texts) < _PAGE:
+                time.sleep(_FOLLOW_SECONDS)
 
-def read_events(
-    directory: Path | str,
-    stream: str | None = None,
-    since: float | None = None,
-    follow: bool = False,
-) -> Iterator[dict[str, Any]]:
-    """Each stored change as last revised, oldest first; with `follow`, then all that come."""
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        with reading(self._path) as connection:
+            if self._table == "incidents" and format_of(connection) == 1:
+                connection.execute(_NO_INCIDENTS)
+            yield connection
+
+    def _last_sequence(self, connection: sqlite3.Connection) -> int:
+        query = "SELECT seq FROM sqlite_sequence WHERE name = ?"
+        row = connection.execute(query, (self._table,)).fetchone()
+        return row[0] if row else 0
+
+
+def open_log(directory: Path | str, topic: Topic = "events") -> EventLog:
+    """That of a daemon's state directory, whether the daemon runs or not."""
     path = Path(directory) / FILE_NAME
     try:
         path.stat()
@@ -92,33 +125,10 @@ def read_events(
         ) from None
     except OSError as error:
         raise InputError(f"cannot read the store {str(path)!r}: {error.strerror}") from None
-    where, values = _filter(stream, since)
-    with reading(path) as connection:
-        cursor = _last_sequence(connection)
-        query = f"SELECT sequence FROM events WHERE {where} ORDER BY time, sequence"
-        sequences = [sequence for (sequence,) in connection.execute(query, values)]
-    # No transaction stays open while the caller waits: it would make the daemon's log grow.
-    for start in range(0, len(sequences), _PAGE):
-        page = sequences[start : start + _PAGE]
-        with reading(path) as connection:
-            marks = ",".join("?" * len(page))
-            query = f"SELECT json FROM events WHERE sequence IN ({marks}) ORDER BY time, sequence"
-            rows = connection.execute(query, page).fetchall()
-        yield from (json.loads(text) for (text,) in rows)
-    while follow:
-        texts, cursor = EventLog(path).changes(stream, since, _PAGE, cursor)
-        yield from map(json.loads, texts)
-        if len(texts) < _PAGE:
-            time.sleep(_FOLLOW_SECONDS)
+    return EventLog(path, topic)
 
 
-def _filter(stream: str | None, since: float | None) -> tuple[str, dict[str, Any]]:
-    where = "latest"
-    where += "" if stream is None else " AND stream = :stream"
-    where += "" if since is None else " AND time >= :since"
-    return where, {"stream": stream, "since": since}
-
-
-def _last_sequence(connection: sqlite3.Connection) -> int:
-    row = connection.execute("SELECT seq FROM sqlite_sequence WHERE name = 'events'").fetchone()
-    return row[0] if row else 0
+def _filter(wanted: Selection) -> str:
+    tests = ("stream = :stream", "time >= :since", "status = :status")
+    given = (test for test, value in zip(tests, wanted, strict=True) if value is not None)
+    return " AND ".join(["latest", *given])

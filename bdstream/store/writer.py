@@ -1,16 +1,18 @@
-"""The daemon's only writer: events, snapshots of streams, and the journal of what came since."""
+"""The daemon's only writer: its news, snapshots of streams, and the journal of what came since."""
 
 import fcntl
+import json
 import os
 import sqlite3
 import time
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from bdstream.errors import InputError
-from bdstream.records import LASTING, Event, event_json
+from bdstream.records import Event, News, incident_of, news_json
 from bdstream.runtime.saved import SNAPSHOT_SECONDS, Snapshot, StoredStream
 from bdstream.store import database
 from bdstream.store.event_log import EventLog
@@ -22,6 +24,7 @@ _STREAMS_PER_JOURNAL = 500
 
 _LOG_BYTES = 32 << 20
 _EXPIRED_AT_ONCE = 2000
+_PASSING = ("provisional", "retracted")
 
 
 class StorageError(Exception):
@@ -42,6 +45,7 @@ class Store:
     def __init__(self, directory: Path | str, retention: float | None = None) -> None:
         self.path = Path(directory) / database.FILE_NAME
         self.log = EventLog(self.path)
+        self.incidents = EventLog(self.path, "incidents")
         self._retention = retention
         self._lock = _hold(Path(directory))
         self._marks: dict[str, _Mark] = {}  # Oldest first.
@@ -118,7 +122,7 @@ class Store:
 
     def commit(
         self,
-        events: Sequence[tuple[str, Event]] = (),
+        events: Sequence[tuple[str, News]] = (),
         journal: Sequence[tuple[str, bytes]] = (),
         snapshots: Sequence[Snapshot] = (),
         rejected: Mapping[str, int] | None = None,
@@ -126,7 +130,7 @@ class Store:
     ) -> None:
         """Store all of this or none of it. A snapshot replaces its stream's whole journal.
 
-        Of a `forgotten` stream only the events stay.
+        Of a `forgotten` stream only the events and incidents stay.
 
         Because events are stored together with the input that caused them, a replay of the
         journal gives exactly the events that are stored already.
@@ -137,13 +141,16 @@ class Store:
         ]
         position = self._position + len(rows)
         cursors, totals = dict(self.log.cursors), dict(rejected or self._rejected)
-        lasting = [(s, event) for s, event in events if event.status in LASTING]
+        lasting = [(s, event) for s, event in events if event.status not in _PASSING]
         execute, execute_many = self._connection.execute, self._connection.executemany
         try:
             # What is announced must outlast a power cut too; the rest need not wear the disk.
             execute(f"PRAGMA synchronous = {'FULL' if lasting else 'NORMAL'}")
             execute("BEGIN")
-            self._add_events(lasting)
+            database.migrate(self._connection)
+            self._add_news(lasting)
+            for stream in forgotten:
+                self._close_incidents(stream)
             execute_many("INSERT INTO journal VALUES (?, ?, ?, ?)", rows)
             self._add_snapshots(snapshots, position, rows[0][0] if rows else position + 1)
             execute_many("REPLACE INTO cursors VALUES (?, ?)", _new(cursors, self._cursors))
@@ -171,18 +178,42 @@ class Store:
         self._connection.close()
         os.close(self._lock)
 
-    def _add_events(self, events: Iterable[tuple[str, Event]]) -> None:
+    def _add_news(self, news: Iterable[tuple[str, News]]) -> None:
         now = time.time()
-        for stream, event in events:
-            text = event_json(stream, event).decode()
-            self._connection.execute(
-                "UPDATE events SET latest = 0 WHERE stream = ? AND id = ? AND revision < ?",
-                (stream, event.id, event.revision),
+        for stream, item in news:
+            row = [
+                stream,
+                item.id,
+                item.revision,
+                item.time or now,
+                now,
+                news_json(stream, item).decode(),
+            ]
+            table, more = (
+                ("events", []) if isinstance(item, Event) else ("incidents", [item.status])
             )
             self._connection.execute(
-                "INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, 1, ?, ?, ?)",
-                (stream, event.id, event.revision, event.time or now, now, text),
+                f"UPDATE {table} SET latest = 0 WHERE stream = ? AND id = ? AND revision < ?",
+                row[:3],
             )
+            marks = "NULL, ?, ?, ?, 1, ?, ?, ?" + ", ?" * len(more)
+            self._connection.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", row + more)
+
+    def _close_incidents(self, stream: str) -> None:
+        """Those of a stream that is forgotten would otherwise stay open for ever."""
+        query = "SELECT json FROM incidents WHERE latest AND status = 'open' AND stream = ?"
+        for (text,) in self._connection.execute(query, (stream,)).fetchall():
+            last, now = incident_of(json.loads(text)), time.time()
+            closed = replace(
+                last,
+                revision=last.revision + 1,
+                status="closed",
+                outcome="accepted",
+                end_time=now,
+                detected_time=now,
+                text=f"its stream is forgotten, and was not seen to recover: {last.text}",
+            )
+            self._add_news([(stream, closed)])
 
     def _add_snapshots(self, snapshots: Sequence[Snapshot], position: int, first_new: int) -> None:
         if not snapshots:
@@ -207,6 +238,11 @@ class Store:
         ).fetchone()
         if expired[0] is not None:
             self._connection.execute("DELETE FROM events WHERE sequence <= ?", expired)
+        self._connection.execute(
+            "DELETE FROM incidents WHERE (stream, id) IN "
+            "(SELECT stream, id FROM incidents WHERE latest AND status = 'closed' AND stored < ?)",
+            (time.time() - self._retention,),
+        )
 
     def _reuse_log(self) -> None:
         """On a full disk, the room that the write-ahead log holds may be all there is."""

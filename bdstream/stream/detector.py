@@ -4,13 +4,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-import numpy as np
-
 from bdstream import arrays
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
 from bdstream.model.notice import announce_compile
-from bdstream.options import ALPHA, HOP, WINDOW, Noise, Options, unknown_channel
+from bdstream.options import ALPHA, HOP, WINDOW, Noise, Options
 from bdstream.records import Event, Watch
 from bdstream.stream.tracker import Tracker
 
@@ -59,13 +57,7 @@ class StreamDetector:
             watch=watch,
             seed=seed,
         )
-        names = arrays.checked_names(channels)
-        if not names:
-            raise InputError("channels must name at least one channel")
-        options.check_known(names)
-        options.check_covered(names)
-        announce_compile()
-        self._tracker = Tracker(names, options)
+        self._tracker = new_tracker(channels, options)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -82,43 +74,31 @@ class StreamDetector:
         time: float | datetime | None = None,
     ) -> list[Event]:
         """Take one row. None, NaN, or a channel that a mapping leaves out is a missing value."""
-        if isinstance(row, Mapping):
-            self._check_names(row)
-            row = [row.get(name) for name in self.channels]
-        values = arrays.as_floats(row, "a row")
-        if values.size != len(self.channels):
-            raise InputError(f"a row has {values.size} values for {len(self.channels)} channels")
-        times = None if time is None else arrays.as_times([time])
-        if times is not None and times.shape != (1,):
-            raise InputError(f"a row has one time, not {time!r}")
-        return self._tracker.push(values.reshape(1, -1), times)
+        rows = arrays.one_row(row, time, self.channels)
+        return self._tracker.push(rows.values, rows.times)
 
     def update_many(self, rows: Any, times: Any = None) -> list[Event]:
         """Take (samples, channels), or a data frame with its column names and time index."""
-        stamps = arrays.index_times(rows) if times is None else arrays.as_times(times)
-        columns = arrays.column_names(rows) if hasattr(rows, "columns") else None
-        if columns and not set(columns).isdisjoint(self.channels):
-            if not set(columns) >= set(self.channels):
-                self._check_names(columns)
-            rows = arrays.select(rows, self.channels)
-        elif columns:
-            self._check_names(name for name in rows.columns if isinstance(name, str))
-        values = arrays.as_table(rows, self.channels)
-        if stamps is not None and np.shape(stamps) != (len(values),):
-            raise InputError(f"there are {np.size(stamps)} times for {len(values)} rows")
-        return self._tracker.push(values, stamps)
+        checked = arrays.many_rows(rows, times, self.channels)
+        return self._tracker.push(checked.values, checked.times)
 
     def flush(self) -> list[Event]:
         """The stream has ended: confirm or retract what is open, and learn from all of it."""
         return self._tracker.flush()
-
-    def _check_names(self, names: Iterable[str]) -> None:
-        for name in names:
-            if name not in self.channels:
-                raise InputError(f"a row names {unknown_channel(name, self.channels)}")
 
     def __getstate__(self) -> tuple[Options, bytes]:
         return self._tracker.options, self._tracker.snapshot()
 
     def __setstate__(self, state: tuple[Options, bytes]) -> None:
         self._tracker = Tracker.restore(state[1], state[0])
+
+
+def new_tracker(channels: Sequence[str], options: Options) -> Tracker:
+    """One for a caller's channels, which are all known from the start."""
+    names = arrays.checked_names(channels)
+    if not names:
+        raise InputError("channels must name at least one channel")
+    options.check_known(names)
+    options.check_covered(names)
+    announce_compile()
+    return Tracker(names, options)

@@ -28,6 +28,9 @@ class Learner:
     def dependencies(self) -> Dependencies:
         return Dependencies(self.channels, self.changes, self.together.copy(), dict(self.sets))
 
+    def number_of(self, channel: str) -> int:
+        return self._numbers[channel]
+
     def learn(self, channels: Sequence[str], counted: Sequence[str] = ()) -> None:
         """Count a change. If it was `counted` with fewer channels, only the new ones are added."""
         names, old = self._known(channels), self._known(counted)

@@ -17,8 +17,7 @@ from bdstream.model.track import NO_CHANGE
 from bdstream.options import Options
 from bdstream.records import Event
 from bdstream.stream.window import Window, rebuild
-
-FORMAT = 1
+from bdstream.versions import FORMAT
 
 # A field's name, and its values in little-endian order.
 Columns = dict[str, bytes]
@@ -105,13 +104,13 @@ def save_channels(window: Window, names: Sequence[str], options: Options) -> lis
             SavedChannel(
                 name,
                 options.watch_of(name),
-                _columns(track, _READING),
+                columns_of(track, _READING),
                 positions.tolist(),
-                _columns(track[positions], _CHANGE),
-                _columns(chain.channels[one], _STATE),
-                _columns(window.watches[one]),
-                _columns(chain.noise[number]),
-                _columns(window.surveys[number]),
+                columns_of(track[positions], _CHANGE),
+                columns_of(chain.channels[one], _STATE),
+                columns_of(window.watches[one]),
+                columns_of(chain.noise[number]),
+                columns_of(window.surveys[number]),
                 pack(recent[:, number]),
             )
         )
@@ -139,15 +138,15 @@ def load_window(
 def _load_channel(window: Window, number: int, saved: SavedChannel) -> None:
     chain, one = window.chain, slice(number, number + 1)
     track = np.zeros(len(saved.readings["held"]), chain.tracks.dtype)
-    _fill(track, saved.readings)
+    fill(track, saved.readings)
     changes = track[saved.positions]
-    _fill(changes, saved.changes)
+    fill(changes, saved.changes)
     track["lead"] = NO_CHANGE
     track[saved.positions] = changes
-    _fill(chain.channels[one], saved.state)
-    _fill(window.watches[one], saved.watching)
-    _fill(chain.noise[number], saved.noise)
-    _fill(window.surveys[number], saved.surveys)
+    fill(chain.channels[one], saved.state)
+    fill(window.watches[one], saved.watching)
+    fill(chain.noise[number], saved.noise)
+    fill(window.surveys[number], saved.surveys)
 
     state, watch = chain.channels[number], window.watches[number]
     if cut := max(0, len(track) - len(window.recent)):
@@ -170,11 +169,11 @@ def pack(values: NDArray[Any]) -> bytes:
     return values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
-def _columns(records: NDArray[Any], fields: Sequence[str] | None = None) -> Columns:
+def columns_of(records: NDArray[Any], fields: Sequence[str] | None = None) -> Columns:
     return {field: pack(records[field]) for field in fields or records.dtype.names or ()}
 
 
-def _fill(records: NDArray[Any], columns: Columns) -> None:
+def fill(records: NDArray[Any], columns: Columns) -> None:
     for field, data in columns.items():
         column = records[field]
         if len(data) != column.nbytes:

@@ -1,7 +1,7 @@
 """One stream's detector, on checked arrays. `StreamDetector` and the daemon both drive it."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from bdstream.changes.grouping import Finding, Namer, findings_of
 from bdstream.dependencies import Dependencies
 from bdstream.model.noise.pooling import POOLED
 from bdstream.model.noise.survey import SURVEY
-from bdstream.model.track import READING, Floats
+from bdstream.model.track import READING, SHORTEST, Floats
 from bdstream.options import Options
 from bdstream.records import Event
 from bdstream.stream import saving
@@ -41,6 +41,8 @@ class Tracker:
         self.options = options
         self._reconciler = Reconciler(stream)
         self._learner = Learner(channels)
+        # Hears of each change once its channels are final, just before it is learned from.
+        self.on_settled: Callable[[Event, Learner], object] | None = None
         # Of the channels that rules rely on: the silent, and the silent with the young.
         self.silent: list[str] = []
         self._lapsed: list[str] = []
@@ -78,9 +80,9 @@ class Tracker:
         self, rows: Floats, times: Floats | None = None, held: NDArray[np.bool_] | None = None
     ) -> list[Event]:
         """Take (rows, channels). `held` marks values that are only copies of the last reading."""
-        rows = _plain(rows, np.float64)
-        times = np.full(len(rows), np.nan) if times is None else _plain(times, np.float64)
-        held = _NONE_HELD if held is None else _plain(held, np.bool_)
+        rows = plain(rows, np.float64)
+        times = np.full(len(rows), np.nan) if times is None else plain(times, np.float64)
+        held = _NONE_HELD if held is None else plain(held, np.bool_)
         # Kernels check no bounds.
         shape = (len(times), len(self.channels))
         if (
@@ -147,6 +149,8 @@ class Tracker:
         for told in told_changes:
             event = told.event
             if told.owner and rows >= event.index + age and told.learned != event.channels:
+                if self.on_settled is not None and not told.learned:
+                    self.on_settled(event, self._learner)
                 self._learner.learn(event.channels, told.learned)
                 told.learned, learned = event.channels, True
         if learned:
@@ -189,6 +193,14 @@ class Tracker:
         """The index of the window's first row, and its times and values."""
         rows = saving.recent_rows(self._window)
         return self.rows - len(rows), rows[:, -1], rows[:, :-1]
+
+    def was_heard(self, channel: str, row: int) -> bool:
+        """Whether a channel had warmed up, and had readings just before and after a recent row."""
+        number, ring = self._learner.number_of(channel), self._window.recent
+        rows = np.arange(row - SHORTEST, row + SHORTEST)
+        is_kept = self.rows - len(ring) <= rows[0] and rows[-1] < self.rows
+        has_value = np.isfinite(ring[rows % len(ring), number]).reshape(2, -1).any(axis=1).all()
+        return bool(is_kept and has_value and self._window.watches["readings"][number] >= WARM_UP)
 
     def add_channels(self, names: Iterable[str]) -> None:
         new = [name for name in dict.fromkeys(names) if name not in self.channels]
@@ -250,7 +262,7 @@ class Tracker:
         self._expect()
 
 
-def _plain(array: NDArray, dtype: type) -> NDArray:
+def plain(array: NDArray, dtype: type) -> NDArray:
     """The array as the kernel was compiled for: any other layout would compile it again."""
     usable = array.dtype == dtype and array.flags.carray
     return array if usable else np.array(array, dtype, order="C")

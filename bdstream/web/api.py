@@ -1,38 +1,52 @@
-"""`/api/events`: the stored changes."""
+"""`/api/events` and `/api/incidents`: what has been stored."""
 
 import asyncio
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, tzinfo
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from bdstream.errors import InputError
+from bdstream.records import Selection, Topic
 from bdstream.store.event_log import EventLog
 
 _USUAL_LIMIT, _LARGEST_LIMIT = 1000, 10_000
-_PARAMETERS = ("stream", "since", "limit", "after")
+_PARAMETERS = {
+    "events": ("stream", "since", "limit", "after"),
+    "incidents": ("stream", "status", "since", "limit", "after"),
+}
 
 
-def add_routes(app: web.Application, log: EventLog, zone: tzinfo) -> None:
-    async def events(request: web.Request) -> web.Response:
+def add_routes(app: web.Application, logs: Mapping[Topic, EventLog], zone: tzinfo) -> None:
+    for topic, log in logs.items():
+        app.router.add_get(f"/api/{topic}", _listing(topic, log, zone))
+
+
+def _listing(topic: Topic, log: EventLog, zone: tzinfo) -> Handler:
+    async def serve(request: web.Request) -> web.Response:
         try:
-            query = _query(request.query, zone)
+            query = _query(request.query, _PARAMETERS[topic], zone)
         except InputError as error:
             return web.json_response({"error": str(error)}, status=400)
-        texts, cursor = await asyncio.to_thread(log.changes, *query)
-        return web.json_response(text=f'{{"events":[{",".join(texts)}],"cursor":"{cursor}"}}')
+        texts, cursor = await asyncio.to_thread(log.page, *query)
+        return web.json_response(text=f'{{"{topic}":[{",".join(texts)}],"cursor":"{cursor}"}}')
 
-    app.router.add_get("/api/events", events)
+    return serve
 
 
 def _query(
-    given: Mapping[str, str], zone: tzinfo
-) -> tuple[str | None, float | None, int, int | None]:
+    given: Mapping[str, str], known: Sequence[str], zone: tzinfo
+) -> tuple[Selection, int, int | None]:
     for name in given:
-        if name not in _PARAMETERS:
-            raise InputError(f"unknown parameter {name!r}: there are {', '.join(_PARAMETERS)}")
-    stream, since, limit, after = (given.get(name) or None for name in _PARAMETERS)
+        if name not in known:
+            raise InputError(f"unknown parameter {name!r}: there are {', '.join(known)}")
+    stream, status, since, limit, after = (
+        given.get(name) or None for name in _PARAMETERS["incidents"]
+    )
+    if status not in (None, "open", "closed"):
+        raise InputError(f"status must be open or closed, not {status!r}")
     if stream is not None and any("\ud800" <= letter <= "\udfff" for letter in stream):
         raise InputError("stream must be UTF-8 text")
     if limit is not None and not (is_whole(limit) and int(limit) > 0):
@@ -40,8 +54,7 @@ def _query(
     if after is not None and not is_whole(after):
         raise InputError(f"after must be the cursor of an earlier answer, not {after!r}")
     return (
-        stream,
-        None if since is None else _time(since, zone),
+        Selection(stream, None if since is None else _time(since, zone), status),
         min(int(limit or _USUAL_LIMIT), _LARGEST_LIMIT),
         None if after is None else int(after),
     )

@@ -6,8 +6,9 @@ streams have a hundred thousand.
 
 from collections.abc import Iterable, Mapping
 from math import isfinite
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
+from bdstream.records import Kind
 from bdstream.runtime.tally import ChannelTally
 from bdstream.runtime.views import StreamView
 
@@ -19,6 +20,10 @@ _HELP = {
     "samples_total": "Rows that the detector has taken.",
     "lost_messages_total": "Messages that never arrived, going by the gaps in seq.",
     "stream_failures_total": "Failures inside the stream, each of which cost it some readings.",
+    "incident_open": "1 for each channel of an open incident.",
+    "incidents_total": "Incidents that have opened.",
+    "expected_low": "The lowest value that is usual now.",
+    "expected_high": "The highest value that is usual now.",
     "changepoints_total": "Confirmed changes.",
     "last_changepoint_timestamp_seconds": "When the newest confirmed change happened, or 0.",
     "last_detection_timestamp_seconds": "The wall clock when it was confirmed, or 0.",
@@ -34,6 +39,7 @@ _HELP = {
 }
 _MOST_CONFIGURATIONS = 10
 _NEVER_CHANGED = ChannelTally()
+_KINDS = get_args(Kind)
 
 # For each metric, its lines without the metric's name.
 _Lines = dict[str, list[str]]
@@ -60,7 +66,7 @@ class Exposition:
         }
         room, omitted = self._most_series - len(views), 0
         learned = (found for _, found in self._learned.values())
-        for groups in map(_stream_lines, active), map(_channel_lines, active), learned:
+        for groups in (*(map(lines_of, active) for lines_of in _BY_IMPORTANCE), learned):
             for group in groups:
                 count = sum(map(len, group.values()))
                 if count > room:
@@ -101,6 +107,31 @@ def _stream_lines(view: StreamView) -> _Lines:
     }
 
 
+def _incident_lines(view: StreamView) -> _Lines:
+    start, counts = f'{{stream="{_escape(view.name)}"', view.incident_counts
+    # A channel may be in two incidents of one kind, and a series must not come twice.
+    channels = dict.fromkeys((name, i.kind) for i in view.incidents for name in i.channels)
+    return {
+        "incident_open": [
+            f'{start},channel="{_escape(name)}",kind="{kind}"}} 1' for name, kind in channels
+        ],
+        "incidents_total": [
+            f'{start},kind="{kind}"}} {counts.get(kind, 0)}'
+            for kind in _KINDS
+            if counts is not None
+        ],
+    }
+
+
+def _band_lines(view: StreamView) -> _Lines:
+    stream = _escape(view.name)
+    bands = [(f'{{stream="{stream}",channel="{_escape(n)}"', b) for n, b in view.expected.items()]
+    return {
+        "expected_low": _known((start, low) for start, (low, _) in bands),
+        "expected_high": _known((start, high) for start, (_, high) in bands),
+    }
+
+
 def _channel_lines(view: StreamView) -> _Lines:
     stream = _escape(view.name)
     labels = [f'{{stream="{stream}",channel="{_escape(name)}"' for name in view.channels]
@@ -122,6 +153,9 @@ def _channel_lines(view: StreamView) -> _Lines:
         "warming_up": _known((s, int(status.warming_up)) for s, status in statuses),
         "stale": _known(zip(labels, (int(n in view.stale) for n in view.channels), strict=True)),
     }
+
+
+_BY_IMPORTANCE = (_stream_lines, _incident_lines, _channel_lines, _band_lines)
 
 
 def _known(values: Iterable[tuple[str, float]]) -> list[str]:

@@ -21,7 +21,7 @@ def test_the_tuning_config_sets_what_it_says():
     assert (house.min_shift_of("mains"), pump.watch_of("vibration")) == (50, "spread")
 
 
-@pytest.mark.parametrize("page", ["paper.md", "comparison.md", "tuning.md"])
+@pytest.mark.parametrize("page", ["paper.md", "comparison.md", "tuning.md", "incidents-method.md"])
 def test_every_table_is_filled_and_every_figure_drawn(page):
     text = (DOCS / page).read_text("utf-8")
     tables = re.findall(r"<!-- ([\w-]+) -->\n(.*?)<!-- /\1 -->", text, re.S)

@@ -162,7 +162,7 @@ def test_dependencies_with_more_changes_behind_them_come_first(capsys):
 
 def test_a_plot_without_matplotlib_says_what_to_install(command, house_file, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "bdstream.cli.plot", raising=False)
+    monkeypatch.delitem(sys.modules, "bdstream.cli.charts", raising=False)
     result = command("detect", house_file, "--plot", house_file.with_suffix(".png"))
     assert result.status == 2
     assert "pip install matplotlib" in result.err

@@ -27,7 +27,16 @@ def test_the_examples_print_what_they_show(command, tmp_path, monkeypatch, page)
 
 
 def test_the_pages_name_every_flag_and_no_other(capsys):
-    for name in ["demo", "replay", "detect", "backtest", "events", "gateway", "worker"]:
+    for name in [
+        "demo",
+        "replay",
+        "detect",
+        "backtest",
+        "incidents",
+        "events",
+        "gateway",
+        "worker",
+    ]:
         with pytest.raises(SystemExit):
             build_parser().parse_args([name, "--help"])
     pages = "".join((DOCS / page).read_text("utf-8") for page in ["commands.md", "files.md"])

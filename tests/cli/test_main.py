@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -113,12 +114,11 @@ def test_running_out_of_memory_gets_advice_that_fits(command, monkeypatch, words
 @pytest.mark.parametrize(("ago", "seconds"), [("30min", 1800), ("30m", 1800), ("1.5 h", 5400)])
 def test_since_takes_the_durations_that_a_config_does(command, monkeypatch, ago, seconds):
     asked = []
-    monkeypatch.setattr(
-        "bdstream.cli.commands.events.read_events", lambda *given: asked.append(given) or []
-    )
+    log = SimpleNamespace(read=lambda wanted, follow: asked.append(wanted) or [])
+    monkeypatch.setattr("bdstream.cli.stored.open_log", lambda *_: log)
     before = time.time()
     assert command("events", "--since", ago).status == 0
-    assert before <= asked[0][2] + seconds <= time.time()
+    assert before <= asked[0].since + seconds <= time.time()
 
 
 def test_check_passes_a_good_config_and_names_a_bad_key(command, tmp_path):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from bdstream.cli import plot
+from bdstream.cli import charts, plot
 from bdstream.dependencies import count_dependencies
 from bdstream.records import Change, Shift
 
@@ -22,7 +22,7 @@ def findings(channels, rows=400, times=None):
 
 
 def drawn(found):
-    with matplotlib.rc_context(plot._STYLE):
+    with matplotlib.rc_context(charts.STYLE):
         figure = plot.draw(found)
         FigureCanvasAgg(figure).draw()
     return figure

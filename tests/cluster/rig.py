@@ -94,14 +94,16 @@ class Rig(ExitStack):
             lambda client: client.jetstream(timeout=30).get_last_msg("bdstream-state", subject)
         ).data
 
-    def events(self):
-        """Every message of the events' log, copies and all, by stream."""
+    def events(self, topic="events"):
+        """Every message of the events' or the incidents' log, copies and all, by stream."""
 
         async def conversation(client):
             jetstream = client.jetstream(timeout=30)
-            state = (await jetstream.stream_info("bdstream-events")).state
+            state = (await jetstream.stream_info(f"bdstream-{topic}")).state
             numbers = range(state.first_seq, state.last_seq + 1) if state.messages else ()
-            return await asyncio.gather(*(jetstream.get_msg("bdstream-events", n) for n in numbers))
+            return await asyncio.gather(
+                *(jetstream.get_msg(f"bdstream-{topic}", n) for n in numbers)
+            )
 
         return by_stream(json.loads(message.data) for message in self.talk(conversation))
 

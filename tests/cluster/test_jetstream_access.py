@@ -12,12 +12,13 @@ import trustme
 from bdstream.cli import main
 from bdstream.cluster import link as link_module
 from bdstream.cluster.checkpoints import Checkpoint, Checkpoints
-from bdstream.cluster.event_subjects import read_events
+from bdstream.cluster.event_subjects import read_news
 from bdstream.cluster.lease import Fenced, Lease, Progress
 from bdstream.cluster.link import Link, Unreachable
 from bdstream.cluster.provisioning import prepare
 from bdstream.config.loading import check_config, parse_config
 from bdstream.errors import InputError
+from bdstream.records import Selection
 from bdstream.runtime.saved import Snapshot
 from tests import signals
 
@@ -154,7 +155,7 @@ def test_jetstream_refuses_a_former_owners_checkpoints(rig):
 
 @pytest.mark.parametrize(
     "stored, cause",
-    [(msgspec.msgpack.encode({"format": 2}), "newer format 2: upgrade"), (b"\xc1", "is damaged")],
+    [(msgspec.msgpack.encode({"format": 3}), "newer format 3: upgrade"), (b"\xc1", "is damaged")],
 )
 def test_an_unreadable_checkpoint_in_jetstream_is_named_and_left_alone(rig, stored, cause):
     rig.nats()
@@ -183,7 +184,7 @@ def test_following_events_that_jetstream_loses_ends_with_one_line(rig, monkeypat
     rig.nats()
     link = connect(rig)
     rig.publish("bdstream.events.0", *signals.lasting(signals.unbroken("house", 200)))
-    with closing(read_events(link.settings, None, None, True)) as following:
+    with closing(read_news(link.settings, "events", Selection(), True)) as following:
         assert next(following)["index"] == 150
         link.run(link.api("STREAM.DELETE.bdstream-events"))
         connect(rig)

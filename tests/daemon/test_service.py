@@ -9,8 +9,8 @@ from collections import Counter
 import pytest
 
 from bdstream import __version__
-from bdstream.records import iso_time
-from bdstream.store.event_log import read_events
+from bdstream.records import Selection, iso_time
+from bdstream.store.event_log import open_log
 from tests.servers import Daemon, program, wait_until
 from tests.signals import START, as_last_revised, batches, messages, unbroken
 
@@ -38,7 +38,7 @@ def test_every_event_is_published_and_a_confirmed_one_is_stored_first(shared_dae
 def test_the_counters_equal_the_stored_events(shared_daemon):
     stored = fed(shared_daemon, "counted", 3000).events(stream="counted")
     assert stored == as_last_revised(unbroken("counted", 3000))
-    assert stored == list(read_events(shared_daemon.state, "counted"))
+    assert stored == list(open_log(shared_daemon.state).read(Selection("counted")))
     expected = Counter(
         (name, "up" if shift["after"] > shift["before"] else "down")
         for event in stored

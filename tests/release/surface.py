@@ -46,6 +46,7 @@ ROUTES = (
     "/-/ready",
     "/-/healthy",
     "/api/events",
+    "/api/incidents?stream=house&status=open&since=0&limit=5&after=0",
     "/api/events?stream=house&since=0&limit=5&after=0",
 )
 
@@ -66,7 +67,7 @@ def everything(folder):
 def python():
     detector = bdstream.StreamDetector(["a"])
     drift = bdstream.drift.BernoulliDetector()
-    instances = [detector, detector.dependencies, drift]
+    instances = [detector, detector.dependencies, drift, bdstream.Monitor(["a"])]
     for instance in instances:
         own = {*vars(instance), *vars(type(instance))}
         own |= {"drift_detected", "warning_detected"} & {*dir(instance)}
@@ -112,6 +113,7 @@ def commands(parser=None):
 
 def config():
     yield from _keys("", lambda table: table)
+    yield from _keys("detector.", lambda table: {"detector": table})
     yield from _keys("streams.NAME.", lambda table: {"streams": {"s": table}})
     channel = "streams.NAME.channels.NAME."
     yield from _keys(channel, lambda table: {"streams": {"s": {"channels": {"c": table}}}})

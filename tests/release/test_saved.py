@@ -8,6 +8,9 @@ from dataclasses import asdict
 import pytest
 
 import bdstream
+from bdstream.records import Selection
+from bdstream.store.database import FILE_NAME
+from bdstream.store.event_log import open_log
 from tests import signals
 from tests.receivers import HttpReceiver
 from tests.release import scenes
@@ -16,6 +19,7 @@ from tests.servers import Daemon, wait_until
 
 pytestmark = pytest.mark.parametrize("saved", scenes.FORMATS, ids=lambda folder: folder.name)
 
+LATER_ROWS = 3000
 DATA = signals.rows(ALL_ROWS)
 STEPS = list(range(signals.EVERY, ALL_ROWS, signals.EVERY))
 # The first of these was under way when the state was saved.
@@ -113,6 +117,30 @@ def test_a_daemon_resumes_its_streams_and_its_deliveries(saved, ending, receiver
         check_deliveries(receiver, daemon.events())
 
 
+def test_a_store_is_read_as_it_is_and_gains_incidents_when_a_daemon_has_it(
+    saved, tmp_path, receiver
+):
+    scenes.unpack(saved / "sigterm.tar.xz", tmp_path / "state")
+    before = (tmp_path / "state" / FILE_NAME).read_bytes()
+    for log in open_log(tmp_path / "state", "incidents"), open_log(tmp_path / "state"):
+        assert len(log.page(Selection(), 100, 0)[0]) == len(list(log.read(Selection())))
+    assert (tmp_path / "state" / FILE_NAME).read_bytes() == before
+    with Daemon(tmp_path, scenes.TOML) as daemon:
+        daemon.send(later_fault())
+        daemon.wait_for_samples("house", SAVED_ROWS + LATER_ROWS)
+        daemon.kill()
+        (incident,) = json.loads(daemon.start().get("/api/incidents")[1])["incidents"]
+        assert (incident["index"], incident["channels"]) == (SAVED_ROWS + LATER_ROWS - 50, ["a"])
+
+
+def later_fault():
+    """The saved stream goes on for long enough to learn its habits, and then leaps."""
+    sent = signals.messages("house", SAVED_ROWS + LATER_ROWS)[SAVED_ROWS:]
+    for message in sent[-50:]:
+        message["values"]["a"] += 100
+    return signals.batches(sent)
+
+
 def test_a_worker_resumes_from_the_checkpoints_and_the_log(saved, receiver, tmp_path):
     pytest.importorskip("nats", reason="nats-py is not installed")
     from tests.cluster.rig import Rig, ready, taken
@@ -136,3 +164,7 @@ def test_a_worker_resumes_from_the_checkpoints_and_the_log(saved, receiver, tmp_
             assert steps_in(changes, stream) == [(row, ["a", "b"]) for row in STEPS]
             assert worker.metric("changepoints_total", stream=stream, channel="a") == len(STEPS)
         check_deliveries(receiver, changes)
+        gateway.send(later_fault())
+        taken([worker], ALL_ROWS + SAVED_ROWS + LATER_ROWS)
+        (incident,) = rig.events("incidents")["house"]
+        assert (incident["index"], incident["channels"]) == (SAVED_ROWS + LATER_ROWS - 50, ["a"])

@@ -11,11 +11,11 @@ from contextlib import closing
 import pytest
 
 from bdstream.errors import InputError
-from bdstream.records import Event, Shift
+from bdstream.records import Event, Selection, Shift
 from bdstream.runtime.saved import Snapshot
 from bdstream.store import writer as store_module
 from bdstream.store.database import FILE_NAME
-from bdstream.store.event_log import read_events
+from bdstream.store.event_log import open_log
 from bdstream.store.writer import Store
 from tests.release.scenes import SAVED
 from tests.servers import Daemon, wait_until
@@ -58,7 +58,7 @@ def test_a_saved_state_resumes_and_admits_one_daemon(tmp_path):
 
 
 DAMAGE = {
-    "newer": lambda path: execute(path, "PRAGMA user_version = 2"),
+    "newer": lambda path: execute(path, "PRAGMA user_version = 3"),
     "garbage": lambda path: path.write_bytes(b"garbage " * 1000),
     "empty": lambda path: path.write_bytes(b""),
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:20_000]),
@@ -110,19 +110,19 @@ def test_a_full_disk_shows_and_the_daemon_recovers_with_nothing_lost(tmp_path):
 def test_changes_are_given_as_last_revised_and_a_cursor_misses_no_late_one(tmp_path):
     with closing(Store(tmp_path)) as store:
         store.commit([event("x", 10.0), event("y", 20.0), event("z", 30.0, "provisional")])
-        cursor = store.log.changes(None, None, 10, None)[1]
-        following = read_events(tmp_path, follow=True)
+        cursor = store.log.page(Selection(), 10, None)[1]
+        following = open_log(tmp_path).read(Selection(), follow=True)
         assert [next(following)["id"] for _ in range(2)] == ["x", "y"]
         store.commit([event("late", 5.0), event("x", 11.0, "revised", 1)])
         assert [next(following)["id"] for _ in range(2)] == ["late", "x"]
-        assert len(store.log.changes(None, None, 10, cursor)[0]) == 2
+        assert len(store.log.page(Selection(), 10, cursor)[0]) == 2
         assert [json.loads(entry.json)["id"] for entry in store.log.after(0, 10)] == [
             "x",
             "y",
             "late",
             "x",
         ]
-    kept = [(change["id"], change["revision"]) for change in read_events(tmp_path)]
+    kept = [(change["id"], change["revision"]) for change in open_log(tmp_path).read(Selection())]
     assert kept == [("late", 0), ("x", 1), ("y", 0)]
 
 
@@ -134,7 +134,7 @@ def test_retention_goes_by_when_an_event_was_stored_and_spares_the_undelivered(t
         with closing(Store(tmp_path, retention)) as store:
             store.log.save_cursor("hook", cursor)
             store.commit()
-        assert "".join(change["id"] for change in read_events(tmp_path)) == left
+        assert "".join(change["id"] for change in open_log(tmp_path).read(Selection())) == left
     with closing(Store(tmp_path)) as store:
         assert store.log.cursor("hook") == 4
 

@@ -27,7 +27,7 @@ from bdstream.config.sockets import ZeroMQ
 from bdstream.daemon import service
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Values
-from bdstream.records import LASTING, Event, json_fields
+from bdstream.records import LASTING, Event, News, json_fields
 from bdstream.wording import clock_time, in_words
 
 STREAM = "house"
@@ -70,9 +70,9 @@ class _Demo:
         self._spawn(lambda: self._print_events(page))
         self._spawn(lambda: self._send_house(endpoint))
 
-    def hear(self, stream: str, event: Event) -> None:
+    def hear(self, stream: str, event: News) -> None:
         """Only queue it: a terminal that is paused must not stall the daemon."""
-        if stream == STREAM and event.status in LASTING:
+        if stream == STREAM and isinstance(event, Event) and event.status in LASTING:
             self._changes.put(event)
 
     def end(self) -> None:

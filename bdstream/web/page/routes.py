@@ -16,6 +16,7 @@ from bdstream import __version__
 from bdstream.config.inputs import ZeroMQInput
 from bdstream.config.loading import Config
 from bdstream.errors import InputError
+from bdstream.records import Selection
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.health import Health
 from bdstream.runtime.stream_table import StreamTable
@@ -85,7 +86,7 @@ class Page:
             return {"daemon": self._daemon(), "stream": None}
         seen = None if view.idle else self.streams.inspect(view.name)
         # The store is read last, so it has every change that was confirmed in these rows.
-        texts, cursor = self.log.changes(view.name, None, _MOST_CHANGES, after)
+        texts, cursor = self.log.page(Selection(view.name), _MOST_CHANGES, after)
         return {
             "daemon": self._daemon(),
             "stream": documents.summary(view),

@@ -1,0 +1,173 @@
+"""From channels' concerns to incidents: one for each cause, with as few revisions as will do."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import msgspec
+
+from bdstream.incidents.habits.state import UNTIMED_STEP
+from bdstream.records import Incident, Kind, Outcome
+from bdstream.wording import duration, listing, plural
+
+# Concerns have one cause if they began within this many rows, or that share of the later one's
+# length, or while the first had not yet been told.
+NEAR_ROWS, NEAR_SHARE = 4, 0.25
+# Channels that join are told of together: this many rows after the last revision, and that many
+# times as long after each further one.
+GATHER_ROWS, GATHER_GROWTH = 12, 4
+NEVER = 2**62
+_MOST_NAMES = 5
+
+
+class Concern(NamedTuple):
+    """One channel's part in an incident. It has lasted `seconds`, since `row` and `time`."""
+
+    key: str
+    kind: Kind
+    channels: tuple[str, ...]
+    linked: tuple[str, ...]  # other channels that are known to move with these
+    row: int
+    time: float | None
+    seconds: float
+    expected: float
+    observed: float
+    text: str
+
+
+class Ending(NamedTuple):
+    key: str
+    outcome: Outcome
+    time: float | None  # when it was last odd
+
+
+class Now(NamedTuple):
+    row: int
+    time: float | None
+    seconds: float  # the stream's
+
+
+class Case(msgspec.Struct):
+    """An open incident, with what has yet to be told of it."""
+
+    lead: Concern  # whose sentence it has
+    index: int
+    time: float | None
+    began: float  # in the stream's seconds
+    keys: list[str] = []  # of the concerns that are still open
+    channels: list[str] = []
+    linked: list[str] = []
+    told: Incident | None = None
+    due: int = NEVER  # the row at which to tell of it next
+
+
+def lasting(seconds: float, is_timed: bool) -> str:
+    return duration(seconds) if is_timed else plural(round(seconds / UNTIMED_STEP), "row")
+
+
+class Casebook(msgspec.Struct):
+    cases: list[Case] = []
+    serial: int = 0
+
+    @property
+    def incidents(self) -> tuple[Incident, ...]:
+        return tuple(case.told for case in self.cases if case.told is not None)
+
+    @property
+    def due(self) -> int:
+        return min((case.due for case in self.cases), default=NEVER)
+
+    def case_of(self, key: str) -> Case | None:
+        return next((case for case in self.cases if key in case.keys), None)
+
+    def add(self, concern: Concern, now: Now) -> None:
+        """A concern has opened, or has become worse."""
+        if case := self.case_of(concern.key):
+            if case.lead.key == concern.key or case.lead.key not in case.keys:
+                case.lead, case.due = concern, now.row
+        elif case := next((case for case in self.cases if _is_one_cause(case, concern, now)), None):
+            case.keys.append(concern.key)
+        else:
+            began = now.seconds - concern.seconds
+            case = Case(concern, concern.row, concern.time, began, [concern.key], due=now.row)
+            self.cases.append(case)
+        new = [name for name in concern.channels if name not in case.channels]
+        case.channels += new
+        case.linked = list(dict.fromkeys([*case.linked, *concern.linked]))
+        if new and case.told is not None:
+            wait = GATHER_ROWS * GATHER_GROWTH ** min(case.told.revision, 8)
+            case.due = min(case.due, max(now.row, case.told.detected_index + wait))
+
+    def tell(self, stream: str, now: Now, everything: bool = False) -> list[Incident]:
+        """The open revisions that are due."""
+        due = [case for case in self.cases if case.due <= (NEVER - 1 if everything else now.row)]
+        return [self._revise(case, stream, now) for case in due]
+
+    def recover(self, ending: Ending, stream: str, now: Now) -> list[Incident]:
+        """One concern has recovered. With the last, so has its incident."""
+        if (case := self.case_of(ending.key)) is None:
+            return []
+        case.keys.remove(ending.key)
+        if case.keys:
+            return []
+        end = now.time if ending.time is None else ending.time
+        seconds = now.seconds - case.began - max(0.0, (now.time or 0) - (end or 0))
+        length = lasting(max(seconds, 0.0), now.time is not None)
+        names = listing(case.channels, _MOST_NAMES)
+        text = f"{names} {'is' if len(case.channels) == 1 else 'are'} back to usual, after {length}"
+        return self.close(case, "recovered", text, stream, now, end)
+
+    def close(
+        self, case: Case, outcome: Outcome, text: str, stream: str, now: Now, end: float | None
+    ) -> list[Incident]:
+        untold = [] if case.told else [self._revise(case, stream, now)]
+        last = self._revise(case, stream, now)
+        self.cases.remove(case)
+        return [*untold, replace(last, status="closed", outcome=outcome, end_time=end, text=text)]
+
+    def _revise(self, case: Case, stream: str, now: Now) -> Incident:
+        lead, told = case.lead, case.told
+        others = [name for name in case.channels if name not in lead.channels]
+        also = (
+            f" ({listing(others, _MOST_NAMES)} {'is' if len(others) == 1 else 'are'} affected too)"
+        )
+        case.due = NEVER
+        case.told = Incident(
+            id=told.id if told else self._new_id(stream, case),
+            revision=told.revision + 1 if told else 0,
+            status="open",
+            kind=lead.kind,
+            channels=tuple(case.channels),
+            index=case.index,
+            time=case.time,
+            detected_index=now.row,
+            detected_time=now.time,
+            end_time=None,
+            outcome=None,
+            expected=lead.expected,
+            observed=lead.observed,
+            text=lead.text + also * bool(others),
+        )
+        return case.told
+
+    def _new_id(self, stream: str, case: Case) -> str:
+        # With the time in it, a stream that starts afresh does not repeat its old ids.
+        self.serial += 1
+        text = f"incident\n{stream}\n{self.serial}\n{case.index}\n{case.time}"
+        return hashlib.blake2b(text.encode(errors="replace"), digest_size=10).hexdigest()
+
+
+def _is_one_cause(case: Case, concern: Concern, now: Now) -> bool:
+    if _meet(concern.channels, [*case.channels, *case.linked]) or _meet(
+        concern.linked, case.channels
+    ):
+        return True
+    apart = abs(now.seconds - concern.seconds - case.began)
+    return abs(concern.row - case.index) <= NEAR_ROWS or apart <= max(
+        NEAR_SHARE * concern.seconds, case.lead.seconds
+    )
+
+
+def _meet(some: Iterable[str], others: Iterable[str]) -> bool:
+    return not set(some).isdisjoint(others)

@@ -1,0 +1,244 @@
+"""One stream's second stage, on checked arrays. `Monitor` and the pipeline both drive it."""
+
+import math
+from collections import deque
+from collections.abc import Collection, Sequence
+from functools import partial
+
+import numpy as np
+
+from bdstream.arrays import Floats, Rows
+from bdstream.errors import InputError
+from bdstream.incidents import saving
+from bdstream.incidents.casebook import Case, Casebook, Concern, Ending, Now, lasting
+from bdstream.incidents.followers import Followers
+from bdstream.incidents.habits import state
+from bdstream.incidents.habits.calendar import last_hours
+from bdstream.incidents.habits.concerns import ACCEPTED, settle
+from bdstream.incidents.habits.scan import scan
+from bdstream.incidents.localtime import datable, offset_around, zone_of
+from bdstream.incidents.sentences import concern_of
+from bdstream.incidents.settings import NewsSettings
+from bdstream.records import Event, Incident, News
+from bdstream.stream.learner import Learner
+from bdstream.stream.tracker import Tracker, plain
+
+_NO_BANDS = np.zeros((0, 0, 2))
+
+
+class Watcher:
+    """Rows in; a tracker's events and incidents out. Neither depends on how rows are chunked."""
+
+    def __init__(self, tracker: Tracker, settings: NewsSettings, stream: str = "") -> None:
+        self._tracker, self._settings, self._stream = tracker, settings, stream
+        self._zone = zone_of(settings.timezone)
+        self._casebook, self._followers = Casebook(), Followers()
+        # What the followers have to tell, with the count of rows at which they told it.
+        self._queue: deque[tuple[int, Concern | Ending]] = deque()
+        self._dropped: list[str] = []  # channels whose incidents end at the next row
+        self._channels: tuple[str, ...] = ()
+        self._adopt(state.new_habits(0))
+        self._clock["rows"] = tracker.rows
+        tracker.on_settled = self._settled
+
+    @property
+    def incidents(self) -> tuple[Incident, ...]:
+        return self._casebook.incidents
+
+    @property
+    def expected(self) -> dict[str, tuple[float, float]]:
+        channels = self._habits.channels
+        bands = (channels["origin"][:, None] + channels["band"]).tolist()
+        return {
+            n: (low, high)
+            for n, (low, high) in zip(self._channels, bands, strict=True)
+            if low <= high
+        }
+
+    def push(self, rows: Rows, bands: Floats | None = None) -> list[News]:
+        """Take rows. `bands` is filled with what was usual at each: (rows, channels, 2)."""
+        events = self._tracker.push(rows.values, rows.times, rows.held)
+        if self._channels is not self._tracker.channels:
+            self._add_channels()
+        values, times = plain(rows.values, np.float64), datable(plain(rows.times, np.float64))
+        bands = _NO_BANDS if bands is None else bands
+        incidents: list[Incident] = []
+        clock, done = self._clock, 0
+        first = int(clock["rows"])
+        while done < len(values):
+            wanted = min(self._queue[0][0] if self._queue else math.inf, self._casebook.due + 1)
+            stop = done + 1 if self._dropped else int(min(len(values), wanted - first))
+            done = scan(self._habits, values, times, done, stop, bands)
+            if clock["news"] or done == stop:
+                incidents += self._attend()
+            else:
+                offset = offset_around(self._zone, float(times[done]))
+                clock["offset"], clock["offset_from"], clock["offset_until"] = offset
+        return sorted([*events, *incidents], key=_raised) if incidents else [*events]
+
+    def flush(self) -> list[News]:
+        """The stream has ended. Open incidents stay open, with all their channels told."""
+        events = self._tracker.flush()
+        self._clock["news"] = False
+        return [*events, *self._attend(everything=True)]
+
+    def accept(self, incident_id: str) -> Incident:
+        for case in self._casebook.cases:
+            if case.told is not None and case.told.id == incident_id:
+                return self._accept(case, f"accepted as normal: {case.lead.text}")[-1]
+        raise InputError(f"there is no open incident {incident_id!r}")
+
+    def restart_channels(self, names: Collection[str]) -> None:
+        """Forget these channels' habits."""
+        numbers = [number for number, name in enumerate(self._channels) if name in names]
+        fresh = state.new_habits(1)
+        for array in state.PER_CHANNEL:
+            getattr(self._habits, array)[numbers] = getattr(fresh, array)[0]
+        channels = self._habits.channels
+        channels["partners"][np.isin(channels["partners"], numbers)] = -1
+        for leader, lead in list(self._followers.leads.items()):
+            if leader in names or lead.follower in names:
+                del self._followers.leads[leader]
+        self._dropped += [n for case in self._casebook.cases for n in case.channels if n in names]
+        self._adopt(self._habits)
+
+    def snapshot(self) -> bytes:
+        arrays, zone = saving.save_habits(self._habits), self._settings.timezone
+        parts = self._casebook, self._followers, self._dropped
+        return saving.encode(saving.SavedWatcher([*self._channels], zone, arrays, *parts))
+
+    @classmethod
+    def restore(
+        cls, data: bytes, tracker: Tracker, settings: NewsSettings, stream: str = ""
+    ) -> "Watcher":
+        """The watcher that made a snapshot. With other settings, it keeps what still applies."""
+        saved, watcher = saving.decode_watcher(data), cls(tracker, settings, stream)
+        watcher._channels, watcher._dropped = tuple(saved.channels), saved.dropped
+        watcher._casebook, watcher._followers = saved.casebook, saved.followers
+        habits = saving.load_habits(saved.channels, saved.arrays)
+        was_watched = habits.channels["watched"].copy()
+        if saved.timezone != settings.timezone:
+            habits.hours[:], habits.clock["offset_until"] = np.nan, -np.inf
+        watcher._adopt(habits)
+        stopped = was_watched & ~habits.channels["watched"]
+        if stopped.any():
+            watcher.restart_channels({saved.channels[n] for n in np.flatnonzero(stopped)})
+        return watcher
+
+    def _adopt(self, habits: state.Habits) -> None:
+        self._habits = habits
+        # Fields of a plain structured view are read several times faster than a record's.
+        self._clock = habits.clock.view(np.dtype((np.void, state.CLOCK)))[0]
+        self._clock["budget"], self._clock["bar"] = self._settings.budget, 0.0
+        habits.channels["watched"] = [self._settings.channel(n).incidents for n in self._channels]
+
+    def _add_channels(self) -> None:
+        old, known = self._habits, len(self._channels)
+        self._channels = self._tracker.channels
+        if len(self._channels) > known:
+            habits = state.new_habits(len(self._channels))._replace(clock=old.clock)
+            for array in state.PER_CHANNEL:
+                getattr(habits, array)[:known] = getattr(old, array)
+            self._adopt(habits)
+
+    def _settled(self, event: Event, learner: Learner) -> None:
+        if len(learner.channels) > 1:
+            is_heard = partial(self._tracker.was_heard, row=event.index)
+            for told in self._followers.take(event, learner, self._settings.budget, is_heard):
+                self._queue.append((self._tracker.rows, told))
+
+    def _now(self) -> Now:
+        time = float(self._clock["time"])
+        return Now(
+            int(self._clock["rows"]) - 1,
+            None if math.isnan(time) else time,
+            float(self._clock["seconds"]),
+        )
+
+    def _attend(self, everything: bool = False) -> list[Incident]:
+        """After a row: act on what the kernel and the followers have told."""
+        if not (self._clock["news"] or self._queue or self._casebook.cases):
+            return []
+        now, incidents = self._now(), []
+        for case in [
+            c for c in self._casebook.cases if not set(c.channels).isdisjoint(self._dropped)
+        ]:
+            incidents += self._accept(case, f"no longer watched as it was: {case.lead.text}")
+        self._dropped = []
+        told = self._kernels_news() if self._clock["news"] else []
+        while self._queue and self._queue[0][0] <= now.row + 1:
+            told += self._unless_explained(self._queue.popleft()[1])
+        for item in told:
+            if isinstance(item, Concern):
+                self._casebook.add(item, now)
+        for item in told:
+            if isinstance(item, Ending):
+                incidents += self._end(item, now)
+        opened = self._casebook.tell(self._stream, now, everything)
+        self._clock["debt"] += len(opened)
+        return incidents + opened
+
+    def _kernels_news(self) -> list[Concern | Ending]:
+        channels = self._habits.channels
+        numbers = np.flatnonzero(channels["news"])
+        told: list[Concern | Ending] = []
+        # The strongest evidence gives an incident its sentence.
+        for number in numbers[
+            np.argsort(-self._habits.evidence["score"][numbers, state.TOLD], kind="stable")
+        ]:
+            name, channel = self._channels[number], channels[number]
+            if channel.news in (state.OPENED, state.WORSE):
+                unit = self._settings.channel(name).unit
+                concern = concern_of(self._habits, int(number), self._channels, unit)
+                lead = self._followers.leads.get(name)
+                told.append(
+                    concern._replace(linked=concern.linked + ((lead.follower,) if lead else ()))
+                )
+            else:
+                time = None if math.isnan(channel.odd_time) else float(channel.odd_time)
+                told.append(
+                    Ending(
+                        name, "recovered" if channel.news == state.RECOVERED else "accepted", time
+                    )
+                )
+        channels["news"] = state.NOTHING
+        return told
+
+    def _unless_explained(self, told: Concern | Ending) -> Sequence[Concern | Ending]:
+        """A follower with a concern of its own is no news, and must not put blame on its leader."""
+        if isinstance(told, Ending):
+            return [told]
+        is_watched = all(self._settings.channel(name).incidents for name in told.channels)
+        return [told] if is_watched and not self._casebook.case_of(told.channels[0]) else []
+
+    def _end(self, ending: Ending, now: Now) -> list[Incident]:
+        case = self._casebook.case_of(ending.key)
+        if case is None or ending.outcome == "recovered":
+            return self._casebook.recover(ending, self._stream, now)
+        length = lasting(now.seconds - case.began, now.time is not None)
+        name = (
+            case.lead.channels[0] if case.lead.key in case.keys else ending.key.partition("\n")[0]
+        )
+        text = f"{name} has not recovered in {length}, and this now counts as usual"
+        return self._accept(case, f"{text} (at first: {case.lead.text})")
+
+    def _accept(self, case: Case, text: str) -> list[Incident]:
+        for key in case.keys:
+            if key not in self._channels:
+                self._followers.drop(key)
+            elif self._habits.channels[number := self._channels.index(key)].alarms:
+                settle(self._habits, number, ACCEPTED)
+        now = self._now()
+        return self._casebook.close(case, "accepted", text, self._stream, now, now.time)
+
+
+def prepare_habits() -> None:
+    """Call each kernel once, so that none is compiled in the middle of a stream."""
+    habits = state.new_habits(1)
+    scan(habits, np.zeros((0, 1)), np.zeros(0), 0, 0, _NO_BANDS)
+    settle(habits, 0, ACCEPTED)
+    last_hours(habits, 0, 0, 0, np.zeros(2))
+
+
+def _raised(news: News) -> int:
+    return news.detected_index
