@@ -1,0 +1,1 @@
+"""Incidents on real recordings with simulated faults: beside rivals, by budget, and their cost."""
