@@ -6,7 +6,7 @@ recovers a stream after a crash.
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import compress
 
 import msgspec
@@ -20,7 +20,9 @@ from bdstream.feeds.readings import Reading, Reject
 from bdstream.feeds.runs import one_by_one
 from bdstream.feeds.settings import StreamSettings
 from bdstream.feeds.staleness import Staleness
-from bdstream.incidents.watcher import Watcher
+from bdstream.incidents.orders import Accept, Mute, Order, Refusal, Teach, Unknown
+from bdstream.incidents.silence import Quiet, Silence
+from bdstream.incidents.watcher import ALL, Watcher, accepted_text, muted_text
 from bdstream.records import Incident, News
 from bdstream.stream.tracker import Tracker
 from bdstream.stream.window import WARM_UP
@@ -30,6 +32,9 @@ from bdstream.versions import FORMAT, Versioned, decode
 _OVERDUE = 5.0
 _MOST_ROWS_BETWEEN_ADVICE = 4096
 
+# It is shown rows, the names of their columns, and what was usual at each.
+OnRows = Callable[[Rows, Sequence[str], Floats | None], object]
+
 
 class _Saved(Versioned, frozen=True):
     tracker: bytes
@@ -37,6 +42,7 @@ class _Saved(Versioned, frozen=True):
     staleness: Staleness
     refusals: int = 0
     watcher: bytes | None = None
+    silence: Silence = msgspec.field(default_factory=Silence)
 
 
 class Pipeline:
@@ -45,9 +51,8 @@ class Pipeline:
         stream: str,
         settings: StreamSettings,
         reject: Reject,
-        on_rows: Callable[[Rows, Floats | None], object] | None = None,
+        on_rows: OnRows | None = None,
     ) -> None:
-        """`on_rows` sees the rows, with a column for each channel so far, and the usual band."""
         self._on_rows = on_rows
         self.stream, self._settings, self._reject = stream, settings, reject
         self.tracker = Tracker([], settings.options, stream)
@@ -55,7 +60,7 @@ class Pipeline:
             Watcher(self.tracker, settings.news, stream) if settings.news.is_on else None
         )
         self._aligner = Aligner(settings, reject)
-        self._staleness = Staleness()
+        self._staleness, self._silence = Staleness(), Silence()
         self._known: set[str] = set()
         self.absences: dict[str, None] = {}  # what has been said of names that do not report
         self._advised: set[str] = set()
@@ -73,7 +78,15 @@ class Pipeline:
 
     @property
     def incidents(self) -> tuple[Incident, ...]:
-        return () if self._watcher is None else self._watcher.incidents
+        return (*(self._watcher.incidents if self._watcher else ()), *self._silence.incidents)
+
+    @property
+    def mutes(self) -> Mapping[str, float]:
+        return {} if self._watcher is None else self._watcher.mutes
+
+    @property
+    def age(self) -> float | None:
+        return None if self._watcher is None else self._watcher.age
 
     @property
     def expected(self) -> dict[str, tuple[float, float]]:
@@ -83,21 +96,42 @@ class Pipeline:
         self, readings: Sequence[Reading], now: float, max_channels: int = sys.maxsize
     ) -> list[News]:
         """Take readings that had arrived by `now`, on the wall clock."""
+        self._wake(now)
         news = self._take(readings, now, max_channels)
+        self._silence.is_recording = bool(readings and readings[-1].recorded)
         if not now < self._staleness.deadline < math.inf:
-            self._look(now)
+            news += self._look(now)
         self._plan()
         return news
 
     def tick(self, now: float) -> list[News]:
         """Let time pass, up to `now` on the wall clock."""
+        self._wake(now)
         if (overdue := now - self._aligner.deadline) > _OVERDUE:
             # What senders have queued meanwhile must not find its place taken by held values.
             self._aligner.skip(overdue + _OVERDUE)
         self._aligner.tick(now)
         news = self._detect()
-        if now >= self._staleness.deadline:
-            self._look(now)
+        if now >= min(self._staleness.deadline, self._silence.deadline):
+            news += self._look(now)
+        self._plan()
+        return news
+
+    def obey(self, order: Order, now: float) -> list[News]:
+        """Carry out a person's order, or raise a `Refusal`."""
+        if self._watcher is None:
+            raise Refusal(f"stream {self.stream!r} has incidents = false")
+        news: list[News] = []
+        match order:
+            case Accept():
+                news += self._end_silences(lambda i: i.id == order.id, accepted_text, now)
+                news = news or [self._watcher.accept(order.id)]
+            case Mute():
+                news += self._mute(self._watcher, order, now)
+            case Teach():
+                rows, bands = self._watcher.teach(order)
+                if self._on_rows is not None:
+                    self._on_rows(rows, order.channels, bands)
         self._plan()
         return news
 
@@ -110,16 +144,22 @@ class Pipeline:
 
     def snapshot(self) -> bytes:
         watcher = None if self._watcher is None else self._watcher.snapshot()
-        parts = self._aligner.state, self._staleness, self._refusals
-        return msgspec.msgpack.encode(_Saved(FORMAT, self.tracker.snapshot(), *parts, watcher))
+        parts = self._aligner.state, self._staleness, self._refusals, watcher, self._silence
+        return msgspec.msgpack.encode(_Saved(FORMAT, self.tracker.snapshot(), *parts))
 
     @classmethod
     def restore(
-        cls, data: bytes, stream: str, settings: StreamSettings, reject: Reject
+        cls,
+        data: bytes,
+        stream: str,
+        settings: StreamSettings,
+        reject: Reject,
+        on_rows: OnRows | None = None,
     ) -> "Pipeline":
         """The pipeline that made a snapshot. With other settings, it keeps what still applies."""
         saved = decode(data, _Saved, "its state")
-        pipeline = cls(stream, settings, reject)
+        pipeline = cls(stream, settings, reject, on_rows)
+        pipeline._silence = saved.silence
         pipeline.tracker = Tracker.restore(saved.tracker, settings.options, stream)
         pipeline._restore_watcher(saved.watcher)
         pipeline._aligner = Aligner(settings, reject, saved.alignment)
@@ -147,7 +187,7 @@ class Pipeline:
             else Watcher.restore(data, tracker, settings, self.stream)
         )
         # With incidents turned off, it stays only to close those that are open.
-        if not settings.is_on and not self._watcher.incidents:
+        if not settings.is_on and not self.incidents:
             self._watcher = tracker.on_settled = None
 
     def _take(self, readings: Sequence[Reading], now: float, max_channels: int) -> list[News]:
@@ -213,7 +253,7 @@ class Pipeline:
                 bands = np.empty((*rows.values.shape, 2)) if self._on_rows else None
                 news += self._watcher.push(rows, bands)
             if self._on_rows is not None:
-                self._on_rows(rows, bands)
+                self._on_rows(rows, self.tracker.channels, bands)
         if self.tracker.rows >= self._next_advice or self.tracker.silent != silent:
             self._advise()
         return news
@@ -232,8 +272,48 @@ class Pipeline:
                 self._advised.add(advice)
                 self._reject("unconfigured", f"stream {self.stream!r}: {advice}", 0)
 
-    def _look(self, now: float) -> None:
-        self._staleness.look(self.tracker.reading_counts(), now, self._settings.stale_after)
+    def _wake(self, now: float) -> None:
+        """Before anything else at `now`: notice a time without listening, and end old mutes."""
+        if now - self.deadline > _OVERDUE:
+            self._silence.listening_since = now
+        if self._watcher and (mutes := self._watcher.mutes) and now >= min(mutes.values()):
+            self._watcher.mute({name: until for name, until in mutes.items() if until > now})
+            self._silence.listening_since = self._silence.deadline = now
+
+    def _look(self, now: float) -> list[Incident]:
+        given = self._settings.stale_after
+        self._staleness.look(self.tracker.reading_counts(), now, given)
+        quiet = {}
+        for name in self.stale:
+            pace, allowed = self._watcher.pace_of(name) if self._watcher else (0.0, math.inf)
+            if allowed < math.inf and (given or self._settings.channel(name).on_change):
+                allowed = given or math.inf
+            quiet[name] = Quiet(self._staleness.channels[name].when, allowed, pace)
+        return self._silence.look(self.stream, quiet, now, self.tracker.rows - 1)
+
+    def _mute(self, watcher: Watcher, order: Mute, now: float) -> list[Incident]:
+        if order.channel is not None and order.channel not in self._known:
+            raise Unknown(f"stream {self.stream!r} has no channel {order.channel!r}")
+        mutes = {} if order.channel is None else dict(watcher.mutes)
+        if order.channel is not None and ALL in mutes and not order.seconds:
+            mutes = dict.fromkeys(self.tracker.channels, mutes.pop(ALL)) | mutes
+        mutes[order.channel or ALL] = now + order.seconds
+        news = watcher.mute({name: until for name, until in mutes.items() if until > now})
+        news += self._end_silences(
+            lambda incident: not any(map(watcher.is_watched, incident.channels)), muted_text, now
+        )
+        # What is still silent after its mute is news again.
+        silence = self._silence
+        silence.told = [name for name in silence.told if watcher.is_watched(name)]
+        silence.listening_since = silence.deadline = now
+        return news
+
+    def _end_silences(
+        self, is_meant: Callable[[Incident], bool], text: Callable[[str], str], now: float
+    ) -> list[Incident]:
+        meant, row = list(filter(is_meant, self._silence.incidents)), self.tracker.rows - 1
+        return [self._silence.close(one, "accepted", text(one.text), now, row) for one in meant]
 
     def _plan(self) -> None:
-        self.deadline = min(self._aligner.deadline, self._staleness.deadline)
+        deadlines = self._aligner.deadline, self._staleness.deadline, self._silence.deadline
+        self.deadline = min(*deadlines, *self.mutes.values())

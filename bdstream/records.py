@@ -15,7 +15,8 @@ Watch = Literal["level", "spread", "slope"]
 Status = Literal["provisional", "retracted", "confirmed", "revised"]
 # The statuses of a change that is never taken back. Only these are stored, counted and delivered.
 LASTING = ("confirmed", "revised")
-Kind = Literal["high", "low", "stuck", "rhythm", "noise", "schedule", "relation"]
+PASSING = ("provisional", "retracted")
+Kind = Literal["high", "low", "stuck", "rhythm", "noise", "schedule", "relation", "silent"]
 Outcome = Literal["recovered", "accepted"]
 
 _TIMES = ("time", "detected_time", "end_time")
@@ -101,6 +102,11 @@ class Selection(NamedTuple):
     stream: str | None = None
     since: float | None = None
     status: str | None = None  # only of incidents
+    id: str | None = None
+
+
+def topic_of(news: News) -> Topic:
+    return "events" if isinstance(news, Event) else "incidents"
 
 
 def iso_time(seconds: float | None) -> str | None:

@@ -4,11 +4,17 @@ import doctest
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
+from paho.mqtt.publish import multiple
 
-from tests.servers import Daemon
+from bdstream.cli import main
+from tests.incidents.scenes import DAY, fridge
+from tests.receivers import HttpReceiver
+from tests.servers import Daemon, Mosquitto, wait_until
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,6 +36,27 @@ def test_the_readmes_feed_gives_one_change(tmp_path):
         assert [(change["index"], change["channels"]) for change in daemon.events()] == [
             (100, ["mains"])
         ]
+
+
+def test_the_readmes_path_leads_from_a_plug_to_a_message(tmp_path):
+    """A fridge that has never drawn 100 W draws 900."""
+    (toml,) = re.findall(r"```toml\n(.*?)```", PAGES[0].read_text("utf-8"), re.S)
+    watts, export = fridge(10 * DAY), tmp_path / "export.csv"
+    times = time.time() + 60 * np.arange(-len(watts), 0)
+    np.savetxt(export, np.column_stack([times, watts]), "%d", ",", header="time,fridge")
+    with Mosquitto(tmp_path) as broker, HttpReceiver(lambda _: 200) as phone:
+        toml = toml.replace("mqtt://127.0.0.1:1883", broker.url)
+        with Daemon(tmp_path, toml, {"NOTIFY_URL": f"json://127.0.0.1:{phone.port}"}) as daemon:
+            assert (
+                main(["learn", str(export), "--stream", "home", "-c", str(daemon.config_path)]) == 0
+            )
+            daemon.wait_for("input_connected")
+            plug = [
+                ("home/fridge", value, 1, False) for value in (0, 0, 900, 910, 905, 900, 902, 899)
+            ]
+            multiple(plug, "127.0.0.1", broker.port)
+            (message,) = wait_until(lambda: phone.accepted, "the message")
+    assert message["title"] == "home: fridge" and "90" in message["message"]
 
 
 def test_the_readme_lists_every_page():

@@ -1,4 +1,4 @@
-"""What `detect` and `backtest` share: a file, its settings, advice about it, and its picture."""
+"""What `detect`, `backtest` and `learn` share: a file, its settings, advice, and its picture."""
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
@@ -11,9 +11,11 @@ import numpy as np
 from bdstream.arrays import Floats, Rows
 from bdstream.cli.opening import file_settings, how_read, open_recording, stream_name
 from bdstream.cli.overrides import stream_settings
+from bdstream.cli.terminal import progress_bar
 from bdstream.config.loading import load_config
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
+from bdstream.feeds.alignment import Aligner
 from bdstream.feeds.kinds import counter_advice
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
@@ -34,7 +36,7 @@ class Analysis:
         if self._image:
             _check_plot(self._image)
         self.stream = stream_name(arguments)
-        config = load_config(arguments.config)
+        self.config = config = load_config(arguments.config)
         self._declared = list(config.streams)
         self.file_settings = file_settings(arguments, config.timezone)
         self.zone = zone_named(arguments.timezone) if arguments.timezone else config.zone
@@ -60,6 +62,16 @@ class Analysis:
         for batch in playback(self.recording, self.stream):
             yield batch
             progress(done := done + count_rows(batch), self.recording.rows)
+
+    def aligned(self) -> Iterator[Rows]:
+        """The rows that a pipeline would make of the file, with a column for each channel."""
+        aligner = Aligner(self.settings, lambda *_: None)
+        with progress_bar("aligning") as progress:
+            for readings in self.readings(progress):
+                aligner.take(readings, now=0.0)
+                yield from aligner.rows(self.channels)
+        aligner.flush()
+        yield from aligner.rows(self.channels)
 
     def advice(self) -> list[str]:
         """How the file was read, then the settings that it seems to want."""

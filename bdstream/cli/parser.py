@@ -14,6 +14,7 @@ Parser = argparse.ArgumentParser
 
 _NAMES: dict[str, Any] = {"type": values.names, "action": "extend", "metavar": "A,B"}
 _PER_CHANNEL: dict[str, Any] = {"type": values.per_channel, "action": "extend"}
+_RUNNING = "the running daemon's or cluster's config, which says how to reach it"
 
 
 class _Parser(Parser):
@@ -49,13 +50,17 @@ def build_parser() -> Parser:
     demo = command("demo", "run the daemon on a simulated house")
     _add_config(demo, "a config for listeners and outputs; the demo never uses its state")
     demo.add_argument(
-        "--speed", type=values.positive, default=20.0, metavar="N", help="rows a second (20)"
+        "--speed", type=values.positive, default=20.0, metavar="N", help="minutes a second (20)"
     )
 
     _add_config(command("run", "run the daemon"), "a TOML config; none is needed")
     _add_member(command("gateway", "pass the inputs on to a cluster's NATS JetStream"))
     _add_worker(command("worker", "detect in a share of a cluster's streams"))
-    _add_config(command("check", "validate a config"), "the TOML config", required=True)
+    check = command("check", "validate a config")
+    _add_config(check, "the TOML config", required=True)
+    check.add_argument(
+        "--send-test", action="store_true", help="send a trial message to each notify output"
+    )
     _add_replay(command("replay", "send a recording to a daemon, with its own times"))
     _add_analysis(command("detect", "find the changes in a whole file"), is_stream=False)
     _add_analysis(command("backtest", "show what the daemon would say of a file"), is_stream=True)
@@ -63,6 +68,12 @@ def build_parser() -> Parser:
     _add_stored(incidents)
     incidents.add_argument("--open", action="store_true", help="only those that are open")
     _add_stored(command("events", "list the changes that a daemon or a cluster has stored"))
+
+    accept = command("accept", "say that an open incident is normal")
+    accept.add_argument("id", metavar="ID", help="as `bdstream incidents --open` lists it")
+    _add_config(accept, _RUNNING)
+    _add_mute(command("mute", "open no incidents and learn nothing for a while"))
+    _add_learn(command("learn", "teach a running daemon a stream's past"))
 
     keygen = command("keygen", "make a key pair for ZeroMQ's CURVE")
     keygen.add_argument(
@@ -96,6 +107,29 @@ def _add_stored(parser: Parser) -> None:
     add("--since", metavar="TIME", help="ISO 8601, Unix seconds, or a time ago such as 2h")
     add("--follow", action="store_true", help="go on, and print what is stored or revised next")
     add("--json", action="store_true", help="one JSON object a line")
+
+
+def _add_mute(parser: Parser) -> None:
+    add = parser.add_argument
+    add("stream", metavar="STREAM")
+    add("channel", metavar="CHANNEL", nargs="?", help="default: all of the stream's")
+    add("--for", dest="length", required=True, metavar="TIME", help="such as 14d; 0 ends it")
+    _add_config(parser, _RUNNING)
+
+
+def _add_learn(parser: Parser) -> None:
+    parser.add_argument("--stream", metavar="NAME", help="default: the file's stem")
+    _add_config(parser, _RUNNING)
+    parser.add_argument(
+        "--kind",
+        **_PER_CHANNEL,
+        metavar="[NAME=]KIND",
+        help="of a column, where the config's is not the file's: gauge, counter, ...",
+    )
+    # The past is watched as the stream will be.
+    unset = "plot budget alpha noise min_shift watch requires configurations window hop seed period"
+    parser.set_defaults(**dict.fromkeys(unset.split()), incidents=False)
+    _add_file(parser)
 
 
 def _add_replay(parser: Parser) -> None:

@@ -51,6 +51,7 @@ def incident_row(incident: Fields, zone: tzinfo) -> dict[str, str]:
     return {
         "began": clock_time(incident["time"], zone) or str(incident["index"]),
         "told": clock_time(incident["detected_time"], zone) or str(incident["detected_index"]),
+        "ended": clock_time(incident["end_time"], zone),
         "stream": incident["stream"],
         "id": incident["id"],
         "status": incident["outcome"] or "open",

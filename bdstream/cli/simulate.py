@@ -16,6 +16,7 @@ class Appliance(NamedTuple):
     on: tuple[int, int]
     off: tuple[int, int]
     is_metered: bool = True
+    hours: tuple[int, int] = (0, 24)  # between which it may go on, in a house with a routine
 
 
 @dataclass(frozen=True, order=True)
@@ -33,11 +34,11 @@ class House(NamedTuple):
 
 
 APPLIANCES = [
-    Appliance("kettle", 2000, 12, on=(20, 40), off=(120, 260)),
-    Appliance("oven", 2400, 25, on=(70, 140), off=(200, 420)),
-    Appliance("heater", 1200, 15, on=(90, 180), off=(140, 300)),
+    Appliance("kettle", 2000, 12, on=(20, 40), off=(120, 260), hours=(6, 22)),
+    Appliance("oven", 2400, 25, on=(70, 140), off=(200, 420), hours=(17, 19)),
+    Appliance("heater", 1200, 15, on=(90, 180), off=(140, 300), hours=(5, 9)),
     Appliance("fridge", 140, 4, on=(80, 130), off=(110, 190)),
-    Appliance("lights", 300, 3, on=(150, 400), off=(200, 500), is_metered=False),
+    Appliance("lights", 300, 3, on=(150, 400), off=(200, 500), is_metered=False, hours=(16, 20)),
 ]
 _STANDBY, _STANDBY_NOISE, _METER_NOISE = 230.0, 9.0, 0.4
 _SPIKE_CHANCE = 1 / 250
@@ -45,11 +46,12 @@ _SPIKE_CHANCE = 1 / 250
 _APART = 12
 
 
-def simulate_house(samples: int, seed: int = 0) -> House:
+def simulate_house(samples: int, seed: int = 0, has_routine: bool = False) -> House:
     """Watts at the mains and at four sub-meters.
 
     The mains carries every appliance, so it changes whenever a sub-meter does. It also changes
-    alone, with the lights, and has lone spikes that are not changes.
+    alone, with the lights, and has lone spikes that are not changes. With a routine, rows
+    are minutes from a midnight on.
     """
     random = np.random.default_rng(seed)
     mains = random.normal(_STANDBY, _STANDBY_NOISE, samples)
@@ -57,7 +59,8 @@ def simulate_house(samples: int, seed: int = 0) -> House:
     changes: list[TrueChange] = []
     crowded = np.zeros(samples, bool)
     for appliance in APPLIANCES:
-        switchings = _switchings(appliance, crowded, random)
+        habit = appliance if has_routine else appliance._replace(hours=(0, 24))
+        switchings = _switchings(habit, crowded, random)
         is_on = np.searchsorted(switchings, np.arange(samples), side="right") % 2
         draw = is_on * random.normal(appliance.power, appliance.noise, samples)
         mains += draw
@@ -71,6 +74,14 @@ def simulate_house(samples: int, seed: int = 0) -> House:
     return House(("mains", *meters), values, sorted(changes))
 
 
+def stop_fridge(house: House, rows: range) -> None:
+    """A fault: the fridge draws nothing in these rows. The house's `changes` no longer hold."""
+    part, fridge = house.values[rows.start : rows.stop], house.channels.index("fridge")
+    drawn = np.where(part[:, fridge] > 10 * _METER_NOISE, part[:, fridge], 0.0)
+    idle = np.resize(house.values[house.values[:, fridge] <= 10 * _METER_NOISE, fridge], len(part))
+    part[:, 0], part[:, fridge] = (part[:, 0] - drawn).round(1), idle
+
+
 def _switchings(
     appliance: Appliance, crowded: NDArray[np.bool_], random: np.random.Generator
 ) -> list[int]:
@@ -78,7 +89,8 @@ def _switchings(
     rows: list[int] = []
     row = int(random.integers(60, appliance.off[1]))
     while True:
-        while row < len(crowded) and crowded[row]:
+        hours = range(24) if len(rows) % 2 else range(*appliance.hours)
+        while row < len(crowded) and (crowded[row] or row // 60 % 24 not in hours):
             row += 1
         if row >= len(crowded) - _APART:
             return rows

@@ -69,7 +69,7 @@ class Checkpoints:
         raise InputError(f"the checkpoint of {what} is damaged: its checksum is wrong")
 
     async def _save(self, checkpoint: Checkpoint) -> None:
-        link, (stream, last_reading, state) = self._link, checkpoint.snapshot
+        link, (stream, last_reading, state, _) = self._link, checkpoint.snapshot
         # A stream's name may hold anything, and a subject may not.
         key = hashlib.sha256(stream.encode()).hexdigest()[:32]
         subject, size = self._subject("stream", key), link.most_bytes

@@ -14,7 +14,7 @@ from bdstream.cluster.lease import Lease, replace
 from bdstream.cluster.link import NO_LOG, Link
 from bdstream.config.cluster import Cluster
 from bdstream.errors import InputError
-from bdstream.records import LASTING, News, Selection, Topic, news_json
+from bdstream.records import PASSING, News, Selection, Topic, news_json
 from bdstream.runtime.counters import Counters
 from bdstream.wording import Fields
 
@@ -73,7 +73,7 @@ class EventWriter:
             self.last = found[0]
             if fields := _fields(found[1]):
                 self._known[fields["id"], fields["revision"]] = self.last
-                self._on_stored(WrittenEvent(*found, fields["status"] in LASTING))
+                self._on_stored(WrittenEvent(*found, fields["status"] not in PASSING))
         self._horizon = (await extent(self._link, self._readings))["last_seq"]
 
     async def write(self, events: Sequence[tuple[str, News]]) -> None:
@@ -86,7 +86,7 @@ class EventWriter:
             while self._known.pop((event.id, event.revision), None) is None:
                 if revision := await replace(self._link, self._subject, text, self._revision):
                     self._revision = self.last = revision
-                    self._on_stored(WrittenEvent(revision, text, event.status in LASTING))
+                    self._on_stored(WrittenEvent(revision, text, event.status not in PASSING))
                     break
                 await self._lease.renew()
                 await self.resume(self.last)
@@ -108,10 +108,7 @@ def read_news(
     subject = settings.subject(topic, "*" if stream is None else settings.partition_of(stream))
 
     def is_kept(fields: Fields) -> bool:
-        return (topic == "incidents" or fields["status"] in LASTING) and stream in (
-            None,
-            fields["stream"],
-        )
+        return fields["status"] not in PASSING and stream in (None, fields["stream"])
 
     def is_wanted(fields: Fields) -> bool:
         is_recent = wanted.since is None or _time(fields) >= wanted.since

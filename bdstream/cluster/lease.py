@@ -18,7 +18,7 @@ class Progress(msgspec.Struct, frozen=True):
     position: int = 0  # Every stream's checkpoint holds the log up to here.
     clock: float = 0.0  # The log's time there.
     events: int = 0  # The events that later entries cause lie beyond this, in the events' log.
-    delivered: dict[str, int] = {}  # How far each output has come in that log.
+    delivered: dict[str, int] = {}  # How far each output has come in the log that it follows.
     incidents: int = 0  # As `events`, for the incidents' log.
 
 

@@ -1,15 +1,16 @@
-"""A worker's webhook, MQTT and Grafana outputs. Their progress moves with each partition."""
+"""A worker's outputs, but for ZeroMQ. Their progress moves with each partition."""
 
 import itertools
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from bdstream.cluster.event_subjects import WrittenEvent
-from bdstream.config.outputs import Output
+from bdstream.config.loading import Config
 from bdstream.outputs.deliveries import Deliveries
+from bdstream.records import Topic
 from bdstream.store.event_log import StoredEvent
 
 
@@ -61,21 +62,33 @@ class _Outbox:
 
 
 class Outputs(Deliveries):
-    def __init__(self, outputs: Sequence[Output]) -> None:
-        self._outboxes: dict[str, _Outbox] = {}
-        super().__init__(outputs, lambda key: self._outboxes.setdefault(key, _Outbox()))
+    def __init__(self, config: Config) -> None:
+        self._outboxes: dict[Topic, dict[str, _Outbox]] = {"events": {}, "incidents": {}}
+        super().__init__(
+            config, lambda topic, key: self._outboxes[topic].setdefault(key, _Outbox())
+        )
 
-    def add(self, partition: int, event: WrittenEvent, delivered: Mapping[str, int]) -> None:
-        """Queue an event for those of the `delivered` outputs that have not come as far."""
-        for key, position in delivered.items():
-            if event.lasting and event.position > position and key in self._outboxes:
-                self._outboxes[key].add(partition, event)
+    def add(
+        self, topic: Topic, partition: int, event: WrittenEvent, delivered: Mapping[str, int]
+    ) -> None:
+        """Queue it for those of the `delivered` outputs that have not come as far."""
+        for key, outbox in self._outboxes[topic].items():
+            if event.lasting and event.position > delivered.get(key, event.position):
+                outbox.add(partition, event)
         self.wake()
 
     def drop(self, partition: int) -> None:
-        for outbox in self._outboxes.values():
-            outbox.drop(partition)
+        for outboxes in self._outboxes.values():
+            for outbox in outboxes.values():
+                outbox.drop(partition)
 
-    def delivered(self, partition: int, last: int) -> dict[str, int]:
-        """How far each output has come in a partition whose newest event is at `last`."""
-        return {key: outbox.delivered(partition, last) for key, outbox in self._outboxes.items()}
+    def keys(self, topic: Topic) -> list[str]:
+        return list(self._outboxes[topic])
+
+    def delivered(self, partition: int, last: Mapping[Topic, int]) -> dict[str, int]:
+        """How far each output has come in a partition whose logs end at `last`."""
+        return {
+            key: outbox.delivered(partition, last[topic])
+            for topic, outboxes in self._outboxes.items()
+            for key, outbox in outboxes.items()
+        }

@@ -1,4 +1,4 @@
-"""What a partition's log holds: a gateway's readings, a producer's JSON, or a pulse."""
+"""What a partition's log holds: a gateway's readings, a producer's JSON, an order, or a pulse."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ from bdstream.feeds.decoding import Decoder
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import one_by_one
 from bdstream.feeds.settings import Feed
+from bdstream.incidents.orders import Order
 from bdstream.runtime.counters import Counters
 
 _FORMAT = "Bdstream-Format"
@@ -19,8 +20,11 @@ _FORMAT = "Bdstream-Format"
 READINGS = {_FORMAT: "readings-1"}
 # Only lets time pass.
 PULSE = {_FORMAT: "pulse"}
+# A stream's name, and what a person tells it.
+ORDER = {_FORMAT: "order-1"}
 
 _decode_readings = msgspec.msgpack.Decoder(list[Reading]).decode
+_decode_order = msgspec.msgpack.Decoder(tuple[str, Order]).decode
 
 
 def pack(readings: list[Reading], most_bytes: int, counters: Counters) -> Iterator[bytes]:
@@ -47,6 +51,14 @@ class Unpacker:
             Feed(), counters.reject, config.timezone, limits.nesting, limits.name_length, runs=True
         )
 
+    def order(self, entry: Entry) -> tuple[str, Order] | None:
+        try:
+            is_order = entry.headers.get(_FORMAT) == ORDER[_FORMAT]
+            return _decode_order(entry.data) if is_order else None
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            self._counters.reject("malformed", f"not an order: {error}")
+            return None
+
     def readings(self, entry: Entry) -> list[Reading]:
         kind, size = entry.headers.get(_FORMAT), len(entry.data)
         self._counters.messages[Link.name] += kind != PULSE[_FORMAT]
@@ -66,6 +78,6 @@ class Unpacker:
         elif kind.startswith("readings-"):
             # They have been acknowledged, so they wait in the log for a worker that knows them.
             raise InputError(f"a gateway writes the newer format {kind[:20]!r}: upgrade bdstream")
-        elif kind != PULSE[_FORMAT]:
+        elif kind not in (PULSE[_FORMAT], ORDER[_FORMAT]):
             self._counters.reject("malformed", f"unknown {_FORMAT} {kind[:20]!r}")
         return []

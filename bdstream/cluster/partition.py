@@ -9,7 +9,8 @@ import math
 import threading
 import time
 from collections import defaultdict
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, get_args
 
 from msgspec.structs import replace
 
@@ -25,8 +26,10 @@ from bdstream.cluster.shelf import Shelf
 from bdstream.config.loading import Config
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
-from bdstream.records import Event, Incident, News
+from bdstream.incidents.orders import Order, Refusal
+from bdstream.records import News, Topic, topic_of
 from bdstream.runtime.counters import Counters
+from bdstream.runtime.logs import limited
 from bdstream.runtime.saved import SNAPSHOT_SECONDS
 from bdstream.runtime.stream_table import StreamTable
 
@@ -59,12 +62,12 @@ class Partition:
         self._link, self._streams, self._shelf = shared.link, shared.streams, shared.shelf
         self._log = self._link.settings.log("readings", number)
         self._checkpoints = Checkpoints(self._link, number, lease)
-        self._writer = EventWriter(
-            self._link, "events", number, lease, shared.counters, self._deliver
-        )
-        self._incident_writer = EventWriter(
-            self._link, "incidents", number, lease, shared.counters, lambda _: None
-        )
+        self._writers: dict[Topic, EventWriter] = {
+            topic: EventWriter(
+                self._link, topic, number, lease, shared.counters, partial(self._deliver, topic)
+            )
+            for topic in get_args(Topic)
+        }
         self.inbox = Inbox(self._link, self._log, shared.news)
         self._events: list[tuple[str, News]] = []
         self._names: dict[str, None] = {}
@@ -116,11 +119,11 @@ class Partition:
 
     async def report(self, release: bool = False) -> None:
         """Write the events, and now and then show that the owner is alive."""
-        for writer, kind in (self._writer, Event), (self._incident_writer, Incident):
-            await writer.write([news for news in self._events if isinstance(news[1], kind)])
+        for topic, writer in self._writers.items():
+            await writer.write([news for news in self._events if topic_of(news[1]) == topic])
         if release or time.monotonic() > self._lease.renewed + RENEW_SECONDS:
-            delivered = self._shared.outputs.delivered(self.number, self._writer.last)
-            await self._lease.renew(replace(self._lease.progress, delivered=delivered), release)
+            progress = replace(self._lease.progress, delivered=self._outputs_progress())
+            await self._lease.renew(progress, release)
 
     def written(self) -> list[tuple[str, News]]:
         """After a report, hand over its events."""
@@ -167,10 +170,22 @@ class Partition:
         batches = self._batches(entry)
         self._events += self._streams.push(batches, self._clock)
         self._names.update((name, None) for name in batches if name in self._streams)
+        if ordered := self._shared.unpacker.order(entry):
+            self._obey(*ordered)
         if math.floor(self._clock / _TICK_SECONDS) > math.floor(before / _TICK_SECONDS):
             self._events += self._streams.tick(self._clock, self._ahead, self._names)
         if self._ahead:
             self._ahead = {name: at for name, at in self._ahead.items() if at > entry.position}
+
+    def _obey(self, name: str, order: Order) -> None:
+        if name in self._ahead or self._link.settings.partition_of(name) != self.number:
+            return
+        try:
+            self._events += self._streams.obey(name, order, self._clock)
+        except Refusal as refusal:
+            limited(log, "order", "an order is not carried out: %s", refusal)
+        if name in self._streams:
+            self._names[name] = None
 
     def _batches(self, entry: Entry) -> dict[str, list[Reading]]:
         batches: dict[str, list[Reading]] = defaultdict(list)
@@ -196,17 +211,23 @@ class Partition:
         self.checkpoint()
         self.inbox.open(0, 0, since=self._clock)
 
-    def _deliver(self, event: WrittenEvent) -> None:
-        self._shared.outputs.add(self.number, event, self._delivered)
+    def _deliver(self, topic: Topic, event: WrittenEvent) -> None:
+        self._shared.outputs.add(topic, self.number, event, self._delivered)
+
+    def _outputs_progress(self) -> dict[str, int]:
+        last = {topic: writer.last for topic, writer in self._writers.items()}
+        return self._shared.outputs.delivered(self.number, last)
 
     async def _claim(self) -> list[Checkpoint]:
         await self._lease.claim()
         progress = self._lease.progress
         self._delivered = progress.delivered
-        await self._writer.resume(min([progress.events, *progress.delivered.values()]))
-        await self._incident_writer.resume(progress.incidents)
+        for topic, writer in self._writers.items():
+            settled = progress.events if topic == "events" else progress.incidents
+            places = (self._delivered.get(key, settled) for key in self._shared.outputs.keys(topic))
+            await writer.resume(min([settled, *places]))
         # From here on every output gets every event. A new one has been spared the past.
-        delivered = self._shared.outputs.delivered(self.number, self._writer.last)
+        delivered = self._outputs_progress()
         self._delivered = dict.fromkeys(delivered, 0)
         await self._lease.renew(replace(progress, delivered=delivered))
         return await self._checkpoints.load()
@@ -215,7 +236,7 @@ class Partition:
         await self._lease.renew()
         await self._checkpoints.save(checkpoints)
         position = self._position
-        events, incidents = (w.settled(position) for w in (self._writer, self._incident_writer))
+        events, incidents = (w.settled(position) for w in self._writers.values())
         reached = {"position": position, "clock": self._clock, "events": events}
         await self._lease.renew(replace(self._lease.progress, **reached, incidents=incidents))
         if position:

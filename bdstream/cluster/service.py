@@ -6,6 +6,7 @@ from contextlib import closing
 
 from bdstream.cluster.link import Unreachable
 from bdstream.cluster.member import Member
+from bdstream.cluster.ordering import append_order
 from bdstream.cluster.outputs import Outputs
 from bdstream.cluster.packing import Unpacker
 from bdstream.cluster.partition import Shared
@@ -14,6 +15,8 @@ from bdstream.cluster.shelf import Shelf
 from bdstream.cluster.worker import Worker
 from bdstream.compiling import compile_kernels
 from bdstream.config.loading import Config
+from bdstream.incidents.orders import Order
+from bdstream.outputs.home_assistant import announcing
 from bdstream.outputs.zeromq import Publishers
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.stream_table import StreamTable
@@ -38,7 +41,7 @@ def _work(member: Member, config: Config, number: int, count: int) -> None:
     member.open(config, counters, streams.views)
     link, health = member.link, member.health
     publishers = Publishers(config.output, member.sockets)
-    outputs = member.enter_context(closing(Outputs(config.output)))
+    outputs = member.enter_context(closing(Outputs(config)))
     unpacker, news = Unpacker(config, counters), threading.Event()
     shared = Shared(config, link, counters, streams, shelf, unpacker, outputs, news)
     worker = Worker(number, count, shared, health, publishers.publish)
@@ -51,4 +54,9 @@ def _work(member: Member, config: Config, number: int, count: int) -> None:
     health.not_ready = "waiting for NATS"
     link.run(prepare(link, config.state.retention_seconds, adjust=True))
     health.not_ready = "restoring the streams"
+
+    def submit(stream: str, order: Order) -> None:
+        link.start(append_order(link, stream, order))
+
+    member.enter_context(announcing(config, streams.views, submit, f"worker-{number}"))
     worker.run(member.stop, lambda: member.ready(f"worker {number} of {count}"))

@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
+import logging
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
 from urllib.parse import SplitResult
 
 import msgspec
@@ -16,6 +18,16 @@ from bdstream.config.access import (
 )
 from bdstream.config.sockets import ZeroMQ
 from bdstream.errors import InputError
+from bdstream.records import Topic
+
+if TYPE_CHECKING:
+    from apprise import Apprise
+
+Send = tuple[Literal["changes", "incidents"], ...]
+# Where Home Assistant is told of each kind of entity.
+DISCOVERY = {
+    kind: f"homeassistant/{kind}/bdstream/" for kind in ("binary_sensor", "sensor", "button")
+}
 
 
 class HttpOutput(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -23,6 +35,7 @@ class HttpOutput(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
 
     url: str | Secret
     name: str | None = None
+    send: Send = ("changes",)
     token: Secret | None = None
     username: str | None = None
     password: Secret | None = None
@@ -59,8 +72,8 @@ class HttpOutput(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_field
             client_tls(self.ca, self.certificate, self.key)
 
     @property
-    def destination(self) -> str:
-        return self.url if isinstance(self.url, str) else f"{self.url.file} {self.url.env}"
+    def destinations(self) -> list[str]:
+        return [self.url if isinstance(self.url, str) else _place_of(self.url)]
 
 
 class WebhookOutput(HttpOutput, frozen=True, kw_only=True, tag_field="type", tag="webhook"):
@@ -73,7 +86,9 @@ class GrafanaOutput(HttpOutput, frozen=True, kw_only=True, tag_field="type", tag
 
 class MqttOutput(Broker, frozen=True, kw_only=True, tag_field="type", tag="mqtt"):
     name: str | None = None
+    send: Send = ("changes",)
     topic: str = "bdstream/events"
+    home_assistant: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -87,31 +102,88 @@ class MqttOutput(Broker, frozen=True, kw_only=True, tag_field="type", tag="mqtt"
         return self.topic.rstrip("/") + "/"
 
     @property
-    def destination(self) -> str:
-        return f"{self.url} {self.prefix}"
+    def own_topics(self) -> list[str]:
+        """The beginnings of all that it publishes."""
+        return [self.prefix, *(DISCOVERY.values() if self.home_assistant else ())]
+
+    @property
+    def destinations(self) -> list[str]:
+        return [f"{self.url} {self.prefix}"]
+
+
+class NotifyOutput(
+    msgspec.Struct,
+    frozen=True,
+    kw_only=True,
+    forbid_unknown_fields=True,
+    tag_field="type",
+    tag="notify",
+):
+    urls: list[Secret]
+    name: str | None = None
+    send: Send = ("incidents",)
+
+    def __post_init__(self) -> None:
+        _check_name(self.name)
+        if not self.urls:
+            raise InputError("urls must have at least one")
+
+    def check(self) -> None:
+        for url in self.urls:
+            apprise_of(url)
+
+    @property
+    def destinations(self) -> list[str]:
+        return [_place_of(url) for url in self.urls]
 
 
 class ZeroMQOutput(ZeroMQ, frozen=True, kw_only=True, tag_field="type", tag="zeromq"):
-    pass
+    send: Send = ("changes",)
 
 
-# The types of output that follow the stored events, and all types. Each is known by its tag.
-Delivered = WebhookOutput | MqttOutput | GrafanaOutput
+# The types of output that follow the stored news, and all types. Each is known by its tag.
+Delivered = WebhookOutput | MqttOutput | GrafanaOutput | NotifyOutput
 Output = ZeroMQOutput | Delivered
 
 
-def cursor_key(output: Delivered) -> str:
-    """What an output is known by across restarts, wherever it stands in the config."""
-    if output.name is not None:
-        return output.name
-    digest = hashlib.sha256(output.destination.encode()).hexdigest()
-    return f"{output.__struct_config__.tag} {digest[:16]}"
+def apprise_of(url: Secret) -> "Apprise":
+    """Apprise with this one URL. It is slow to import, so only a config that needs it does."""
+    from apprise import Apprise
+
+    # Its log quotes URLs and servers' answers.
+    logging.getLogger("apprise").propagate = False
+    apprise = Apprise()
+    if not apprise.add(url.read()) or len(apprise) != 1:
+        place = repr(url.file) if url.env is None else f"the variable {url.env!r}"
+        raise InputError(f"{place} must hold one Apprise URL, such as ntfys://ntfy.sh/TOPIC")
+    return apprise
+
+
+def topics_of(output: Output) -> list[Topic]:
+    """The logs that it follows."""
+    return ["events" if news == "changes" else "incidents" for news in dict.fromkeys(output.send)]
+
+
+def cursor_keys(output: Delivered, topic: Topic = "events") -> list[str]:
+    """What each of its destinations is known by across restarts, wherever it is in the config."""
+    keys = []
+    for number, destination in enumerate(output.destinations):
+        digest = hashlib.sha256(destination.encode()).hexdigest()
+        key = f"{output.__struct_config__.tag} {digest[:16]}"
+        if output.name is not None:
+            # No name holds a line break.
+            key = output.name + f"\n{number}" * (number > 0)
+        keys.append(key + "\nincidents" * (topic == "incidents"))
+    return keys
 
 
 def by_name(outputs: Sequence[Output]) -> dict[str, Delivered]:
     """Those of the outputs that deliver, by their names in logs and metrics."""
     delivered = [output for output in outputs if isinstance(output, Delivered)]
-    if len(set(map(cursor_key, delivered))) < len(delivered):
+    keys = [key for output in delivered for key in cursor_keys(output)]
+    if not all(output.send for output in outputs):
+        raise InputError('output: send must have "changes", "incidents" or both')
+    if len(set(keys)) < len(keys):
         raise InputError("output: two have the same name, or the same url and no name")
     taken = {output.name for output in delivered}
     named = {}
@@ -122,6 +194,10 @@ def by_name(outputs: Sequence[Output]) -> dict[str, Delivered]:
         taken.add(name)
         named[name] = output
     return named
+
+
+def _place_of(secret: Secret) -> str:
+    return f"{secret.file} {secret.env}"
 
 
 def _check_name(name: str | None) -> None:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import msgspec
 
-from bdstream.config.access import Secret, is_loopback, server_tls
+from bdstream.config.access import Secret, is_loopback, server_tls, split_url
 from bdstream.errors import InputError
 
 _LAST_PORT = 65535
@@ -12,6 +12,8 @@ _LAST_PORT = 65535
 
 class Http(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     listen: str = "127.0.0.1:29464"
+    url: str | None = None
+    hosts: list[str] | None = None
     token: Secret | None = None
     certificate: str | None = None
     key: str | None = None
@@ -22,6 +24,12 @@ class Http(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             raise InputError(f"listen must be HOST:PORT, not {self.listen!r}")
         if self.key is not None and self.certificate is None:
             raise InputError("key needs a certificate")
+        if any(not name or {*name} & {*":/ *"} for name in self.hosts or ()):
+            raise InputError('hosts must be plain names, such as "monitor.example"')
+        if self.url is not None:
+            parts = split_url(self.url, ("http", "https"))
+            if parts is None or "@" in parts.netloc or {"?", "#", " "} & {*self.url}:
+                raise InputError("url must be http://HOST:PORT/PATH or https://, with no password")
 
     @property
     def address(self) -> tuple[str, int]:

@@ -6,9 +6,11 @@ import time
 from collections.abc import Sequence
 
 from bdstream.errors import InputError
+from bdstream.incidents.orders import Refusal
 from bdstream.inputs.intake import Batches, Intake
 from bdstream.records import News
 from bdstream.runtime.counters import Counters
+from bdstream.runtime.desk import Desk, Ticket
 from bdstream.runtime.health import Health
 from bdstream.runtime.logs import limited
 from bdstream.runtime.stream_table import Announce, StreamTable
@@ -35,7 +37,10 @@ class Loop:
         counters: Counters,
         health: Health,
         announce: Announce,
+        desk: Desk,
     ) -> None:
+        self._desk = desk
+        self._obeyed: list[tuple[Ticket, list[News]]] = []
         self._intake, self._streams, self._store = intake, streams, store
         self._counters, self._health, self._announce = counters, health, announce
         self._events: list[tuple[str, News]] = []
@@ -55,12 +60,24 @@ class Loop:
 
     def _turn(self) -> None:
         self._detect(self._intake.take(_WAIT_SECONDS / 10 if self._events else _WAIT_SECONDS))
+        if ticket := self._desk.take():
+            self._obey(ticket)
         if time.monotonic() >= self._next_commit:
             self._intake.maintain()
             self._events += self._streams.tick(time.time(), self._intake.backlog)
             self._commit(self._store.due(), retired=self._streams.retired(time.time()))
         elif self._events and time.monotonic() >= self._soonest_commit:
             self._commit((), show_all=False)
+
+    def _obey(self, ticket: Ticket) -> None:
+        try:
+            news = self._streams.obey(ticket.stream, ticket.order, time.time())
+        except Refusal as refusal:
+            ticket.answer.set_exception(refusal)
+            return
+        self._events += news
+        self._obeyed.append((ticket, [item for _, item in news]))
+        self._next_commit = 0.0
 
     def _detect(self, batches: Batches) -> None:
         """Thousands of streams take seconds when they are new, so commits go on in between."""
@@ -123,5 +140,8 @@ class Loop:
         self._streams.show(None if show_all else {stream for stream, _ in events})
         if events:
             self._announce(events)
+        while self._obeyed:
+            ticket, news = self._obeyed.pop()
+            ticket.answer.set_result(news)
         if show_all:
             self._next_commit = time.monotonic() + _COMMIT_SECONDS

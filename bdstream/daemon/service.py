@@ -14,15 +14,18 @@ from bdstream.inputs.intake import Intake
 from bdstream.inputs.zeromq import ZeroMQSource
 from bdstream.network.zeromq import Sockets
 from bdstream.outputs.deliveries import Deliveries
+from bdstream.outputs.home_assistant import announcing
 from bdstream.outputs.zeromq import Publishers
 from bdstream.records import News
 from bdstream.runtime.counters import Counters
+from bdstream.runtime.desk import Desk
 from bdstream.runtime.health import Health
 from bdstream.runtime.process import stopping_at_signals, tuned_interpreter
 from bdstream.runtime.stream_table import StreamTable
 from bdstream.store.writer import StorageError, Store
 from bdstream.web import api
 from bdstream.web.metrics import Metrics
+from bdstream.web.orders import Orders
 from bdstream.web.page.routes import Page
 from bdstream.web.server import WebServer, application
 
@@ -34,6 +37,7 @@ class Addresses(NamedTuple):
 
     http: str
     inputs: list[str]
+    desk: Desk
 
 
 def run(
@@ -54,8 +58,10 @@ def run(
         streams = enter(closing(StreamTable(config, counters, store.load)))
         metrics = Metrics(config.limits, counters, health, streams.views)
         app = application(config.http, health, metrics.scrape)
-        api.add_routes(app, {"events": store.log, "incidents": store.incidents}, config.zone)
-        Page(config, streams, store.log, counters, health).add_routes(app)
+        api.add_routes(app, store.logs, config.zone)
+        desk = Desk()
+        Orders(desk, streams.views, health).add_routes(app)
+        Page(config, streams, store.logs, counters, health).add_routes(app)
         server = enter(closing(WebServer(config.http, app)))
         sockets = enter(closing(Sockets(counters)))
         publishers = Publishers(config.output, sockets)
@@ -67,7 +73,8 @@ def run(
         health.not_ready = "preparing the detector"
         compile_kernels(log.info)
         health.not_ready = "restoring the streams"
-        streams.resume(store.last_readings(), set(store.journaled()))
+        streams.resume(store.last_readings(), set(store.journaled()), store.open_incidents())
+        enter(announcing(config, streams.views, desk.submit, "daemon"))
 
         def announce(events: Sequence[tuple[str, News]]) -> None:
             deliveries.wake()
@@ -82,14 +89,14 @@ def run(
         log.info("bdstream %s is ready on %s, reading from %s", __version__, server.url, inputs)
         if on_ready is not None:
             endpoints = [s.name for s in intake.sources if isinstance(s, ZeroMQSource)]
-            on_ready(Addresses(server.url, endpoints))
-        Loop(intake, streams, store, counters, health, announce).run(stop)
+            on_ready(Addresses(server.url, endpoints, desk))
+        Loop(intake, streams, store, counters, health, announce, desk).run(stop)
     log.info("stopped, with everything saved")
 
 
 @contextmanager
 def _delivering(config: Config, store: Store) -> Iterator[Deliveries]:
-    with closing(Deliveries(config.output, lambda _: store.log)) as deliveries:
+    with closing(Deliveries(config, lambda topic, _: store.logs[topic])) as deliveries:
         yield deliveries
     # Without this last word on the cursors, the next start would only send some events again.
     with suppress(StorageError):

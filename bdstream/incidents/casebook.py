@@ -116,6 +116,7 @@ class Casebook(msgspec.Struct):
         length = lasting(max(seconds, 0.0), now.time is not None)
         names = listing(case.channels, _MOST_NAMES)
         text = f"{names} {'is' if len(case.channels) == 1 else 'are'} back to usual, after {length}"
+        text += f" (as told: {case.lead.text})"
         return self.close(case, "recovered", text, stream, now, end)
 
     def close(

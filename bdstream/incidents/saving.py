@@ -10,10 +10,19 @@ from bdstream.errors import InputError
 from bdstream.incidents.casebook import Casebook
 from bdstream.incidents.followers import Followers
 from bdstream.incidents.habits.state import PER_CHANNEL, Habits, Records, new_habits
+from bdstream.incidents.lessons import Lesson
 from bdstream.stream.saving import Columns, columns_of, fill
 from bdstream.versions import FORMAT, Versioned, decode
 
 _WHAT = "the saved state of its incidents"
+
+
+class SavedLesson(msgspec.Struct):
+    id: str
+    next_part: int | None
+    channels: list[str]
+    waiting: list[str]
+    arrays: dict[str, Columns]
 
 
 class SavedWatcher(msgspec.Struct):
@@ -23,6 +32,8 @@ class SavedWatcher(msgspec.Struct):
     casebook: Casebook
     followers: Followers
     dropped: list[str]
+    mutes: dict[str, float]
+    lesson: SavedLesson | None
 
 
 class _Envelope(Versioned, frozen=True):
@@ -39,6 +50,16 @@ def load_habits(channels: Sequence[str], arrays: dict[str, Columns]) -> Habits:
     for name, columns in arrays.items():
         fill(_records(habits, name), columns)
     return habits
+
+
+def save_lesson(lesson: Lesson) -> SavedLesson:
+    arrays = save_habits(lesson.habits)
+    return SavedLesson(lesson.id, lesson.next_part, lesson.channels, lesson.waiting, arrays)
+
+
+def load_lesson(saved: SavedLesson) -> Lesson:
+    habits = load_habits(saved.channels, saved.arrays)
+    return Lesson(saved.id, saved.next_part, saved.channels, saved.waiting, habits)
 
 
 def _records(habits: Habits, name: str) -> Records:

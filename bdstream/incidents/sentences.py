@@ -46,16 +46,22 @@ def _plainest(habits: Habits, number: int) -> Record:
     """The evidence that was told, or for an odd mean its plainer cause: a stay, or a new rhythm."""
     channel, told = habits.channels[number], habits.evidence[number, TOLD : TOLD + 1].copy()[0]
     family, side = m.FAMILY[told.measure], m.SIDE[told.measure]
-    if family not in (m.LEVEL, m.MOTION):
+    if family not in (m.STAY, m.LEVEL, m.MOTION):
         return told
-    for stay in habits.stays[number, side, : channel.depth[side] * (family == m.LEVEL)][::-1]:
+    # Of stays that are about as long, the furthest says most: a fridge is at 0, not below 139.
+    least = told.length * (0.9 if family == m.STAY else 0.5)
+    for stay in habits.stays[number, side, : channel.depth[side] * (family != m.MOTION)][::-1]:
         measure, seconds = side * m.RUNG_COUNT + stay.rung, channel.age - stay.age + channel.pace
-        if seconds >= told.length / 2 and stay.level > habits.measures[number, measure].top:
+        if seconds >= least and stay.level > habits.measures[number, measure].top:
             told.measure, told.observed, told.length = measure, stay.level, seconds
             told.row, told.time = stay.row, stay.time
             return told
     is_regular = channel.cycles >= _FEWEST_CYCLES and channel.unevenness.max() < _NEW_RHYTHM
-    if is_regular and abs(channel.lately - np.log(_usual_spells(channel))).max() > _NEW_RHYTHM:
+    if (
+        family != m.STAY
+        and is_regular
+        and abs(channel.lately - np.log(_usual_spells(channel))).max() > _NEW_RHYTHM
+    ):
         told.measure = m.OF_SPAN[m.PERIOD, 0]
     return told
 
@@ -145,7 +151,7 @@ class _Reader:
         channel = self._channel
         usual, lately = _usual_spells(channel), np.exp(channel.lately).tolist()
         off, on, usual_off, usual_on = (lasting(time, self._is_timed) for time in lately + usual)
-        level = number(channel.origin + channel.switch_level, channel.spread) + self._unit
+        level = number(channel.origin + channel.switch_level, 10 * channel.spread) + self._unit
         text = f"now spends {on} above {level} and {off} below it, in turn"
         text += f"; {usual_on} and {usual_off} are usual"
         state = max((0, 1), key=lambda state: abs(math.log(lately[state] / usual[state])))

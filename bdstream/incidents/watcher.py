@@ -2,28 +2,32 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from bdstream.arrays import Floats, Rows
-from bdstream.errors import InputError
 from bdstream.incidents import saving
 from bdstream.incidents.casebook import Case, Casebook, Concern, Ending, Now, lasting
 from bdstream.incidents.followers import Followers
 from bdstream.incidents.habits import state
 from bdstream.incidents.habits.calendar import last_hours
-from bdstream.incidents.habits.concerns import ACCEPTED, settle
+from bdstream.incidents.habits.concerns import ACCEPTED, STRUCK, settle
 from bdstream.incidents.habits.scan import scan
+from bdstream.incidents.lessons import Lesson
 from bdstream.incidents.localtime import datable, offset_around, zone_of
+from bdstream.incidents.orders import Refusal, Teach, Unknown
 from bdstream.incidents.sentences import concern_of
 from bdstream.incidents.settings import NewsSettings
+from bdstream.incidents.silence import allowed_silence
 from bdstream.records import Event, Incident, News
 from bdstream.stream.learner import Learner
 from bdstream.stream.tracker import Tracker, plain
 
 _NO_BANDS = np.zeros((0, 0, 2))
+# Among the mutes, this name stands for every channel.
+ALL = ""
 
 
 class Watcher:
@@ -36,6 +40,8 @@ class Watcher:
         # What the followers have to tell, with the count of rows at which they told it.
         self._queue: deque[tuple[int, Concern | Ending]] = deque()
         self._dropped: list[str] = []  # channels whose incidents end at the next row
+        self.mutes: Mapping[str, float] = {}  # until when, on the wall clock
+        self._lesson: Lesson | None = None
         self._channels: tuple[str, ...] = ()
         self._adopt(state.new_habits(0))
         self._clock["rows"] = tracker.rows
@@ -48,18 +54,37 @@ class Watcher:
     @property
     def expected(self) -> dict[str, tuple[float, float]]:
         channels = self._habits.channels
-        bands = (channels["origin"][:, None] + channels["band"]).tolist()
+        bands = channels["origin"][:, None] + channels["band"]
+        # A floor of 0, kept in 32 bits less the origin, must not come back as -0.000001.
+        bands = np.where(abs(bands) < 2e-7 * abs(channels["band"]), 0.0, bands).tolist()
         return {
             n: (low, high)
             for n, (low, high) in zip(self._channels, bands, strict=True)
             if low <= high
         }
 
+    @property
+    def age(self) -> float | None:
+        """For how long the watched channel that is newest has been heard."""
+        ages = self._habits.channels["age"][self._habits.channels["watched"]]
+        return float(ages.min()) if len(ages) else None
+
+    def pace_of(self, name: str) -> tuple[float, float]:
+        """A channel's usual pause, and for how long it may be silent from its last reading on."""
+        if name not in self._channels or not self.is_watched(name):
+            return 0.0, math.inf
+        channel = self._habits.channels[self._channels.index(name)]
+        return float(channel.pace), allowed_silence(channel, self._habits.clock[0])
+
+    def is_watched(self, name: str) -> bool:
+        return self._settings.channel(name).incidents and self.mutes.keys().isdisjoint((ALL, name))
+
     def push(self, rows: Rows, bands: Floats | None = None) -> list[News]:
         """Take rows. `bands` is filled with what was usual at each: (rows, channels, 2)."""
         events = self._tracker.push(rows.values, rows.times, rows.held)
         if self._channels is not self._tracker.channels:
             self._add_channels()
+            self._hand_over()
         values, times = plain(rows.values, np.float64), datable(plain(rows.times, np.float64))
         bands = _NO_BANDS if bands is None else bands
         incidents: list[Incident] = []
@@ -85,8 +110,32 @@ class Watcher:
     def accept(self, incident_id: str) -> Incident:
         for case in self._casebook.cases:
             if case.told is not None and case.told.id == incident_id:
-                return self._accept(case, f"accepted as normal: {case.lead.text}")[-1]
-        raise InputError(f"there is no open incident {incident_id!r}")
+                return self._accept(case, accepted_text(case.lead.text))[-1]
+        raise Unknown(f"there is no open incident {incident_id!r}")
+
+    def mute(self, mutes: Mapping[str, float]) -> list[Incident]:
+        """Set the mutes. The concerns of their channels end, and nothing is learned from them."""
+        self.mutes, closed = mutes, []
+        self._adopt(self._habits)
+        for case in [*self._casebook.cases]:
+            muted = [key for key in case.keys if not self.is_watched(key.partition("\n")[0])]
+            if not any(map(self.is_watched, case.lead.channels)) and case.lead.key in case.keys:
+                muted = list(dict.fromkeys([*muted, case.lead.key]))
+            self._settle(muted, STRUCK)
+            case.keys = [key for key in case.keys if key not in muted]
+            if not case.keys:
+                closed += self._accept(case, muted_text(case.lead.text))
+        return closed
+
+    def teach(self, part: Teach) -> tuple[Rows, Floats]:
+        """Take a part of the past. Returns its rows, and what was usual at each."""
+        lesson = self._lesson if part.part else Lesson.begin(part, self._settings.budget)
+        wanted = part.lesson, part.part, part.channels
+        if lesson is None or (lesson.id, lesson.next_part, lesson.channels) != wanted:
+            raise Refusal("another past is being learned for this stream: try again")
+        self._lesson, studied = lesson, lesson.study(part, self._zone)
+        self._hand_over()
+        return studied
 
     def restart_channels(self, names: Collection[str]) -> None:
         """Forget these channels' habits."""
@@ -104,7 +153,8 @@ class Watcher:
 
     def snapshot(self) -> bytes:
         arrays, zone = saving.save_habits(self._habits), self._settings.timezone
-        parts = self._casebook, self._followers, self._dropped
+        lesson = None if self._lesson is None else saving.save_lesson(self._lesson)
+        parts = self._casebook, self._followers, self._dropped, dict(self.mutes), lesson
         return saving.encode(saving.SavedWatcher([*self._channels], zone, arrays, *parts))
 
     @classmethod
@@ -115,6 +165,8 @@ class Watcher:
         saved, watcher = saving.decode_watcher(data), cls(tracker, settings, stream)
         watcher._channels, watcher._dropped = tuple(saved.channels), saved.dropped
         watcher._casebook, watcher._followers = saved.casebook, saved.followers
+        watcher.mutes = saved.mutes
+        watcher._lesson = None if saved.lesson is None else saving.load_lesson(saved.lesson)
         habits = saving.load_habits(saved.channels, saved.arrays)
         was_watched = habits.channels["watched"].copy()
         if saved.timezone != settings.timezone:
@@ -130,7 +182,12 @@ class Watcher:
         # Fields of a plain structured view are read several times faster than a record's.
         self._clock = habits.clock.view(np.dtype((np.void, state.CLOCK)))[0]
         self._clock["budget"], self._clock["bar"] = self._settings.budget, 0.0
-        habits.channels["watched"] = [self._settings.channel(n).incidents for n in self._channels]
+        habits.channels["watched"] = [self.is_watched(name) for name in self._channels]
+
+    def _hand_over(self) -> None:
+        if self._lesson is not None and self._lesson.next_part is None:
+            self._lesson.hand_over(self._habits, self._channels)
+            self._lesson = self._lesson if self._lesson.waiting else None
 
     def _add_channels(self) -> None:
         old, known = self._habits, len(self._channels)
@@ -176,6 +233,8 @@ class Watcher:
                 incidents += self._end(item, now)
         opened = self._casebook.tell(self._stream, now, everything)
         self._clock["debt"] += len(opened)
+        if told:
+            self._hand_over()
         return incidents + opened
 
     def _kernels_news(self) -> list[Concern | Ending]:
@@ -208,7 +267,7 @@ class Watcher:
         """A follower with a concern of its own is no news, and must not put blame on its leader."""
         if isinstance(told, Ending):
             return [told]
-        is_watched = all(self._settings.channel(name).incidents for name in told.channels)
+        is_watched = all(map(self.is_watched, told.channels))
         return [told] if is_watched and not self._casebook.case_of(told.channels[0]) else []
 
     def _end(self, ending: Ending, now: Now) -> list[Incident]:
@@ -220,16 +279,29 @@ class Watcher:
             case.lead.channels[0] if case.lead.key in case.keys else ending.key.partition("\n")[0]
         )
         text = f"{name} has not recovered in {length}, and this now counts as usual"
-        return self._accept(case, f"{text} (at first: {case.lead.text})")
+        return self._accept(case, f"{text} (as told: {case.lead.text})")
 
     def _accept(self, case: Case, text: str) -> list[Incident]:
-        for key in case.keys:
+        self._settle(case.keys, ACCEPTED)
+        now = self._now()
+        return self._casebook.close(case, "accepted", text, self._stream, now, now.time)
+
+    def _settle(self, keys: Sequence[str], how: int) -> None:
+        for key in keys:
             if key not in self._channels:
                 self._followers.drop(key)
             elif self._habits.channels[number := self._channels.index(key)].alarms:
-                settle(self._habits, number, ACCEPTED)
-        now = self._now()
-        return self._casebook.close(case, "accepted", text, self._stream, now, now.time)
+                settle(self._habits, number, how)
+        if keys:
+            self._hand_over()
+
+
+def accepted_text(text: str) -> str:
+    return f"accepted as normal: {text}"
+
+
+def muted_text(text: str) -> str:
+    return f"muted, and not seen to recover: {text}"
 
 
 def prepare_habits() -> None:

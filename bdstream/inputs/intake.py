@@ -37,7 +37,8 @@ def _open_source(settings: Input, config: Config, sockets: Sockets, counters: Co
         case ZeroMQInput():
             return ZeroMQSource(settings, sockets, most_bytes, counters)
         case MqttInput():
-            own = tuple(output.prefix for output in config.output if isinstance(output, MqttOutput))
+            outputs = (output for output in config.output if isinstance(output, MqttOutput))
+            own = tuple(topic for output in outputs for topic in output.own_topics)
             return MqttSource(settings, most_bytes, counters, own)
 
 

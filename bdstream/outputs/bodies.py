@@ -5,10 +5,12 @@ from typing import Any
 
 from bdstream.wording import in_words
 
-_MOST_CHANNELS_IN_WORDS = 8
+MOST_CHANNELS = 8
 
 
 def with_text(event_json: bytes) -> dict[str, Any]:
-    """An event's fields, and a line that a notification can show as it is."""
+    """Its fields, with a line that a notification can show as it is. An incident has its own."""
     event: dict[str, Any] = json.loads(event_json)
-    return event | {"text": f"{event['stream']}: {in_words(event, _MOST_CHANNELS_IN_WORDS)}"}
+    if "text" in event:
+        return event
+    return event | {"text": f"{event['stream']}: {in_words(event, MOST_CHANNELS)}"}

@@ -1,4 +1,4 @@
-"""Grafana: one annotation for each change, at its true time."""
+"""Grafana: an annotation for each change at its true time, and a region for each incident."""
 
 import html
 import json
@@ -24,12 +24,14 @@ class Grafana:
         """Grafana does not deduplicate, so a repeat or a revision updates what is there."""
         event = with_text(event_json)
         identity = f"id:{event['id']}"
-        milliseconds = round(1000 * datetime.fromisoformat(event["time"]).timestamp())
+        is_incident = event.get("type") == "incident"
+        end = (event["end_time"] or event["detected_time"]) if is_incident else event["time"]
+        text = f"{event['stream']}: {event['text']}" if is_incident else event["text"]
         annotation = {
-            "time": milliseconds,
-            "timeEnd": milliseconds,
-            "tags": _tags(event, identity),
-            "text": html.escape(event["text"], quote=False),  # It is shown as HTML.
+            "time": _milliseconds(event["time"]),
+            "timeEnd": _milliseconds(end),
+            "tags": _tags(event, ["bdstream", identity, *["incident"] * is_incident]),
+            "text": html.escape(text, quote=False),  # It is shown as HTML.
         }
         if (number := self._find(identity)) is None:
             self._server.request("POST", self._path, annotation)
@@ -49,8 +51,11 @@ class Grafana:
             raise DeliveryError("the answer is no list of annotations: is url Grafana's?") from None
 
 
-def _tags(event: dict[str, Any], identity: str) -> list[str]:
-    tags = ["bdstream", identity]
+def _milliseconds(iso: str) -> int:
+    return round(1000 * datetime.fromisoformat(iso).timestamp())
+
+
+def _tags(event: dict[str, Any], tags: list[str]) -> list[str]:
     for tag in f"stream:{event['stream']}", *(f"channel:{name}" for name in event["channels"]):
         more = [*tags, tag[:_TAG_CHARACTERS]]
         if len(json.dumps(more, ensure_ascii=False).encode()) <= _TAGS_BYTES:

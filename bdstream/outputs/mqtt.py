@@ -29,7 +29,7 @@ class MqttPublisher:
 
     def send(self, event_json: bytes) -> None:
         event = with_text(event_json)
-        topic = self._prefix + _topic_level(event["stream"])
+        topic = self._prefix + topic_level(event["stream"])
         try:
             client = self._client or self._connect()
             message = client.publish(topic, json.dumps(event, ensure_ascii=False), qos=1)
@@ -72,6 +72,6 @@ class MqttPublisher:
                 raise DeliveryError("timed out")
 
 
-def _topic_level(name: str) -> str:
+def topic_level(name: str) -> str:
     """A broker hangs up on a wildcard, a non-character or too many levels in a topic."""
     return "".join(quote(c, safe="") if c in "/+#%" or not c.isprintable() else c for c in name)

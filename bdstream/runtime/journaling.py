@@ -9,8 +9,10 @@ from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading, Reject
 from bdstream.feeds.runs import count_rows
 from bdstream.feeds.settings import StreamSettings
+from bdstream.incidents.orders import Order, Teach
 from bdstream.pipeline import Pipeline
 from bdstream.records import News
+from bdstream.runtime.history import History
 from bdstream.runtime.saved import Snapshot, StoredStream
 from bdstream.runtime.tally import Tally
 from bdstream.runtime.views import Inspection, StreamView
@@ -19,12 +21,13 @@ from bdstream.versions import FORMAT, Versioned, decode
 _INSPECTED_ROWS, _INSPECTED_VALUES = 2048, 1 << 18
 
 
-class _Call(msgspec.Struct, array_like=True, gc=False):
-    """All that one call of the pipeline depends on. Without readings it is a tick."""
+class _Call(msgspec.Struct, array_like=True, gc=False, omit_defaults=True):
+    """All that one call of the pipeline depends on. With no readings or order, it is a tick."""
 
     now: float
     readings: list[Reading]
     most_channels: int
+    order: Order | None = None
 
 
 class _State(Versioned, frozen=True):
@@ -42,7 +45,9 @@ _decode_calls = msgspec.msgpack.Decoder(list[_Call]).decode
 class JournaledStream:
     """Driven by one thread at a time."""
 
-    def __init__(self, name: str, settings: StreamSettings, reject: Reject) -> None:
+    def __init__(
+        self, name: str, settings: StreamSettings, reject: Reject, keeps_history: bool = False
+    ) -> None:
         self.name, self.settings = name, settings
         self.last_reading = 0.0
         self.failures = 0
@@ -51,11 +56,18 @@ class JournaledStream:
         self.unsaved: list[_Call] = []
         self._reject, self._replaying = reject, False
         self._tally = Tally()
-        self.pipeline = Pipeline(name, settings, self._count_rejected)
+        self._history = History()
+        self._on_rows = self._history.add if keeps_history else None
+        self.pipeline = Pipeline(name, settings, self._count_rejected, self._on_rows)
 
     @classmethod
     def restore(
-        cls, name: str, saved: StoredStream, settings: StreamSettings, reject: Reject
+        cls,
+        name: str,
+        saved: StoredStream,
+        settings: StreamSettings,
+        reject: Reject,
+        keeps_history: bool = False,
     ) -> "JournaledStream":
         """The stream as it was. New settings apply only after its journal has been replayed."""
         state = decode(saved.state, _State, "its state")
@@ -64,7 +76,7 @@ class JournaledStream:
             pipeline = zlib.decompress(state.pipeline)
         except (msgspec.DecodeError, zlib.error) as error:
             raise InputError(f"its state is damaged: {error}") from None
-        stream = cls(name, state.settings, reject)
+        stream = cls(name, state.settings, reject, keeps_history)
         stream._tally, stream.last_reading = state.tally, state.last_reading
         stream.failures = state.failures
         stream._restore_pipeline(pipeline)
@@ -75,9 +87,11 @@ class JournaledStream:
             stream._restore_pipeline(stream.pipeline.snapshot())
         return stream
 
-    def take(self, readings: list[Reading], now: float, most_channels: int) -> list[News]:
-        """Take readings, or with none let time pass. A call that fails is not journaled."""
-        call = _Call(now, readings, most_channels)
+    def take(
+        self, readings: list[Reading], now: float, most_channels: int, order: Order | None = None
+    ) -> list[News]:
+        """Take readings or an order, or let time pass. A call that fails is not journaled."""
+        call = _Call(now, readings, most_channels, order)
         events = self._apply(call)
         self.unsaved.append(call)
         return events
@@ -93,7 +107,14 @@ class JournaledStream:
     def prefers_snapshot(self) -> bool:
         """Under a flood, what is new since the last commit is larger than the whole state."""
         readings = sum(count_rows(call.readings) for call in self.unsaved)
-        return self.needs_snapshot or readings > 2 * self.settings.options.window
+        is_taught = any(isinstance(call.order, Teach) for call in self.unsaved)
+        return self.needs_snapshot or is_taught or readings > 2 * self.settings.options.window
+
+    def saved(self, is_whole: bool) -> None:
+        """Its journal entry, or its whole snapshot, has been stored."""
+        self.unsaved, self.needs_snapshot = [], False
+        if is_whole:
+            self._history.clear()
 
     def journal_entry(self) -> bytes:
         return _encode(self.unsaved)
@@ -103,7 +124,7 @@ class JournaledStream:
         state = _State(
             FORMAT, self.settings, pipeline, self._tally, self.last_reading, self.failures
         )
-        return Snapshot(self.name, self.last_reading, _encode(state))
+        return Snapshot(self.name, self.last_reading, _encode(state), self._history.summaries())
 
     def view(self, before: StreamView | None = None) -> StreamView:
         """Given an earlier view, it keeps that one's channel statuses, which are the dear part."""
@@ -122,6 +143,8 @@ class JournaledStream:
             incidents=self.pipeline.incidents,
             incident_counts=dict(self._tally.incidents) if self.settings.news.is_on else None,
             expected=before.expected if before and kept else self.pipeline.expected,
+            mutes=self.pipeline.mutes,
+            age=before.age if before and kept else self.pipeline.age,
             dependencies=tracker.dependencies,
         )
 
@@ -136,12 +159,16 @@ class JournaledStream:
             values=values,
             channels=tracker.status(),
             watch={name: tracker.options.watch_of(name) for name in tracker.channels},
+            summaries=self._history.summaries(),
             provisional=[event for event in tracker.open_events() if event.status == "provisional"],
             dependencies=tracker.dependencies,
         )
 
     def _apply(self, call: _Call) -> list[News]:
-        if call.readings:
+        if call.order is not None:
+            events = self.pipeline.obey(call.order, call.now)
+            self.last_reading = self.last_reading or call.now
+        elif call.readings:
             events = self.pipeline.push(call.readings, call.now, call.most_channels)
             self.last_reading = call.now
         else:
@@ -155,7 +182,9 @@ class JournaledStream:
         return events
 
     def _restore_pipeline(self, data: bytes) -> None:
-        self.pipeline = Pipeline.restore(data, self.name, self.settings, self._count_rejected)
+        self.pipeline = Pipeline.restore(
+            data, self.name, self.settings, self._count_rejected, self._on_rows
+        )
 
     def _count_rejected(self, reason: str, cause: str, count: int = 1) -> None:
         if not self._replaying:

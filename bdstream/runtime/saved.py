@@ -7,10 +7,29 @@ from typing import NamedTuple
 SNAPSHOT_SECONDS = 300.0
 
 
+# For each length of a summary's cell, how long those are kept. Both are seconds.
+KEPT = {60: 6 * 3600, 600: 5 * 86_400, 3600: 42 * 86_400}
+
+
+class Summary(NamedTuple):
+    """A channel's values in one cell of time, and what was usual in it where that was known."""
+
+    step: int
+    start: int
+    channel: str
+    low: float
+    high: float
+    total: float
+    readings: float
+    usual_low: float | None
+    usual_high: float | None
+
+
 class Snapshot(NamedTuple):
     stream: str
     last_reading: float
     state: bytes
+    summaries: Sequence[Summary] = ()  # of the rows since the last one
 
 
 class StoredStream(NamedTuple):

@@ -11,7 +11,8 @@ from bdstream.config.loading import Config
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Reading
 from bdstream.feeds.runs import count_rows
-from bdstream.records import News
+from bdstream.incidents.orders import Order, Refusal, Teach, Unknown
+from bdstream.records import Incident, News
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.inspections import Inspections
 from bdstream.runtime.journaling import JournaledStream
@@ -69,11 +70,17 @@ class StreamTable:
         """A recent copy of a stream's window. The first call only orders it."""
         return self._inspections.get(name)
 
-    def resume(self, last_readings: Mapping[str, float], journaled: Container[str]) -> None:
-        """Bring back the stored streams. Those that are idle stay on disk."""
+    def resume(
+        self,
+        last_readings: Mapping[str, float],
+        journaled: Container[str],
+        incidents: Mapping[str, Sequence[Incident]] | None = None,
+    ) -> None:
+        """Bring back the stored streams. The idle stay on disk, and show their open `incidents`."""
         awake_since = time.time() - self._config.state.idle_seconds
         for name, last_reading in last_readings.items():
-            self._views[name] = StreamView(name, last_reading)
+            known = tuple((incidents or {}).get(name, ()))
+            self._views[name] = StreamView(name, last_reading, incidents=known)
             has_room = self._memory.admits(self._config.settings_of(name).options)
             if name in journaled or (last_reading >= awake_since and has_room):
                 self._activate(self._build(name))
@@ -116,6 +123,21 @@ class StreamTable:
                 self._leaving.add(name)
         return events
 
+    def obey(self, name: str, order: Order, now: float) -> list[tuple[str, News]]:
+        """Carry out a person's order, or raise a `Refusal`."""
+        self._check(name, order)
+        if (stream := self._active.get(name) or self._admit(name, 0)) is None:
+            raise Refusal(f"stream {name!r} is past a limit, or has failed: see the log")
+        job: _Job = (stream, [], now, 0)
+        try:
+            outcome = stream.take([], now, 0, order), 0.0
+        except Refusal:
+            raise
+        except Exception as error:
+            self._conclude(job, error)
+            raise Refusal(f"stream {name!r} has failed: see the log") from None
+        return self._conclude(job, outcome)
+
     def deadline(self, among: Iterable[str]) -> float:
         """The wall clock at which `tick` next has something to do for these streams."""
         idle, streams = self._config.state.idle_seconds, filter(None, map(self._active.get, among))
@@ -155,9 +177,9 @@ class StreamTable:
         return Unsaved(journal, list(snapshots.values()))
 
     def committed(self, unsaved: Unsaved) -> None:
-        saved = [snapshot.stream for snapshot in unsaved.snapshots]
+        saved = {snapshot.stream for snapshot in unsaved.snapshots}
         for name in *saved, *(name for name, _ in unsaved.journal):
-            self._active[name].unsaved, self._active[name].needs_snapshot = [], False
+            self._active[name].saved(is_whole=name in saved)
             self._unsaved.discard(name)
         for name in self._leaving.intersection(saved):
             self._evict(name)
@@ -199,6 +221,20 @@ class StreamTable:
             self._report(name, error)
             return None
 
+    def _check(self, name: str, order: Order) -> None:
+        """Only a past may begin a stream, and its names are held to the limits of any sender's."""
+        if not isinstance(order, Teach) or order.part:
+            if name not in self._views:
+                raise Unknown(f"there is no stream {name!r}")
+        elif not self._config.settings_of(name).news.is_on:
+            raise Refusal(f"stream {name!r} has incidents = false")
+        elif len(order.channels) > self._limits.channels:
+            raise Refusal(f"limits.channels is {self._limits.channels:,}")
+        elif not (name and name.isprintable()):
+            raise Refusal("the stream's name is empty or holds a control character")
+        elif max(map(len, [name, *order.channels])) > self._limits.name_length:
+            raise Refusal(f"limits.name_length is {self._limits.name_length:,}")
+
     def _admit(self, name: str, count: int) -> JournaledStream | None:
         limits, reject = self._limits, self._counters.reject
         if name not in self._views and len(self._views) >= limits.streams:
@@ -220,10 +256,12 @@ class StreamTable:
 
     def _build(self, name: str) -> JournaledStream:
         settings, saved = self._config.settings_of(name), self._load(name)
+        # A worker has no page on which to show a history.
+        reject, keeps_history = self._counters.reject, self._config.cluster is None
         if saved is None:
-            return JournaledStream(name, settings, self._counters.reject)
+            return JournaledStream(name, settings, reject, keeps_history)
         try:
-            return JournaledStream.restore(name, saved, settings, self._counters.reject)
+            return JournaledStream.restore(name, saved, settings, reject, keeps_history)
         except InputError as error:
             raise InputError(f"cannot restore stream {name!r}: {error}") from None
 
@@ -236,7 +274,10 @@ class StreamTable:
         return stream
 
     def _evict(self, name: str) -> None:
-        self._views[name] = StreamView(name, self._active.pop(name).last_reading)
+        stream = self._active.pop(name)
+        self._views[name] = StreamView(
+            name, stream.last_reading, incidents=stream.pipeline.incidents
+        )
         self._memory.release(name)
         self._behind.pop(name, None)
         for names in self._unsaved, self._unshown, self._leaving:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bdstream.records import Event, Incident, Watch
+from bdstream.runtime.saved import Summary
 from bdstream.runtime.tally import ChannelTally
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class StreamView:
-    """A stream as of the last commit. Of an idle one only `last_reading` is known."""
+    """A stream as of the last commit. An idle one has only `last_reading` and `incidents`."""
 
     name: str
     last_reading: float
@@ -31,6 +32,8 @@ class StreamView:
     incidents: tuple[Incident, ...] = ()  # the open ones
     incident_counts: Mapping[str, int] | None = None  # None where incidents are off
     expected: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    mutes: Mapping[str, float] = field(default_factory=dict)  # until when; "" is every channel
+    age: float | None = None  # for how long its newest watched channel has been heard
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,5 +45,6 @@ class Inspection:
     values: np.ndarray
     channels: "Mapping[str, ChannelStatus]"
     watch: Mapping[str, Watch]
+    summaries: list[Summary]  # those that are not stored yet
     provisional: list[Event]
     dependencies: "Dependencies"

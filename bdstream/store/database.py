@@ -12,7 +12,7 @@ FILE_NAME = "bdstream.sqlite"
 _APPLICATION = int.from_bytes(b"bdst")
 
 # What format 2 adds. A store of format 1 gets it with its first commit.
-_INCIDENTS = (
+_FORMAT_2 = (
     """CREATE TABLE incidents (
     sequence INTEGER PRIMARY KEY AUTOINCREMENT,
     stream TEXT NOT NULL,
@@ -27,6 +27,19 @@ _INCIDENTS = (
 )""",
     "CREATE INDEX incidents_by_time ON incidents (time) WHERE latest",
     "CREATE INDEX incidents_by_status ON incidents (status, stored) WHERE latest",
+    """CREATE TABLE history (
+    stream TEXT NOT NULL,
+    step INTEGER NOT NULL,
+    start INTEGER NOT NULL,
+    channel TEXT NOT NULL,
+    low REAL NOT NULL,
+    high REAL NOT NULL,
+    total REAL NOT NULL,
+    count INTEGER NOT NULL,
+    usual_low REAL,
+    usual_high REAL,
+    PRIMARY KEY (stream, step, start, channel)
+) WITHOUT ROWID""",
 )
 
 _FORMAT_1 = f"""
@@ -65,7 +78,7 @@ CREATE TABLE journal (
     entries BLOB NOT NULL
 );
 
--- How far each output has come in `events`.
+-- How far each output has come in `events`, or in `incidents`.
 CREATE TABLE cursors (output TEXT PRIMARY KEY, sequence INTEGER NOT NULL);
 
 CREATE TABLE rejected (reason TEXT PRIMARY KEY, total INTEGER NOT NULL);
@@ -93,7 +106,7 @@ def migrate(connection: sqlite3.Connection) -> None:
     Snapshots stay as they are, each with its own version, until their streams are saved again.
     """
     if format_of(connection) == 1:
-        for statement in *_INCIDENTS, f"PRAGMA user_version = {FORMAT}":
+        for statement in *_FORMAT_2, f"PRAGMA user_version = {FORMAT}":
             connection.execute(statement)
 
 

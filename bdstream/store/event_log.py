@@ -29,7 +29,7 @@ class EventLog:
     """The lasting events, or the incidents' revisions, in the order stored. For any thread."""
 
     def __init__(self, path: Path, topic: Topic = "events") -> None:
-        self._path, self._table = path, topic
+        self.path, self._table = path, topic
         # The store writes these with its next commit, and so stays the only writer.
         self.cursors: dict[str, int] = {}
 
@@ -49,7 +49,7 @@ class EventLog:
     def cursor(self, name: str) -> int | None:
         """How far an output has come. From now on retention spares what lies beyond."""
         if name not in self.cursors:
-            with reading(self._path) as connection:
+            with reading(self.path) as connection:
                 query = "SELECT output, sequence FROM cursors WHERE output = ?"
                 self.cursors.update(connection.execute(query, (name,)).fetchall())
         return self.cursors.get(name)
@@ -102,7 +102,7 @@ class EventLog:
 
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:
-        with reading(self._path) as connection:
+        with reading(self.path) as connection:
             if self._table == "incidents" and format_of(connection) == 1:
                 connection.execute(_NO_INCIDENTS)
             yield connection
@@ -129,6 +129,6 @@ def open_log(directory: Path | str, topic: Topic = "events") -> EventLog:
 
 
 def _filter(wanted: Selection) -> str:
-    tests = ("stream = :stream", "time >= :since", "status = :status")
+    tests = ("stream = :stream", "time >= :since", "status = :status", "id = :id")
     given = (test for test, value in zip(tests, wanted, strict=True) if value is not None)
     return " AND ".join(["latest", *given])

@@ -12,9 +12,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bdstream.errors import InputError
-from bdstream.records import Event, News, incident_of, news_json
+from bdstream.records import (
+    PASSING,
+    Event,
+    Incident,
+    News,
+    Selection,
+    Topic,
+    incident_of,
+    news_json,
+)
 from bdstream.runtime.saved import SNAPSHOT_SECONDS, Snapshot, StoredStream
-from bdstream.store import database
+from bdstream.store import database, history
 from bdstream.store.event_log import EventLog
 
 # A stream is also due for a snapshot when its journal lies this far back.
@@ -24,7 +33,6 @@ _STREAMS_PER_JOURNAL = 500
 
 _LOG_BYTES = 32 << 20
 _EXPIRED_AT_ONCE = 2000
-_PASSING = ("provisional", "retracted")
 
 
 class StorageError(Exception):
@@ -46,6 +54,7 @@ class Store:
         self.path = Path(directory) / database.FILE_NAME
         self.log = EventLog(self.path)
         self.incidents = EventLog(self.path, "incidents")
+        self.logs: dict[Topic, EventLog] = {"events": self.log, "incidents": self.incidents}
         self._retention = retention
         self._lock = _hold(Path(directory))
         self._marks: dict[str, _Mark] = {}  # Oldest first.
@@ -89,6 +98,12 @@ class Store:
     def journaled(self) -> list[str]:
         """The streams that have a journal beyond their snapshot."""
         return list(self._marks)
+
+    def open_incidents(self) -> dict[str, list[Incident]]:
+        found: dict[str, list[Incident]] = {}
+        for fields in self.incidents.read(Selection(status="open")):
+            found.setdefault(fields["stream"], []).append(incident_of(fields))
+        return found
 
     def rejected(self) -> dict[str, int]:
         return dict(self._rejected)
@@ -140,8 +155,9 @@ class Store:
             for position, (stream, entries) in enumerate(journal, self._position + 1)
         ]
         position = self._position + len(rows)
-        cursors, totals = dict(self.log.cursors), dict(rejected or self._rejected)
-        lasting = [(s, event) for s, event in events if event.status not in _PASSING]
+        changes, incidents = dict(self.log.cursors), dict(self.incidents.cursors)
+        cursors, totals = changes | incidents, dict(rejected or self._rejected)
+        lasting = [(s, event) for s, event in events if event.status not in PASSING]
         execute, execute_many = self._connection.execute, self._connection.executemany
         try:
             # What is announced must outlast a power cut too; the rest need not wear the disk.
@@ -156,7 +172,8 @@ class Store:
             execute_many("REPLACE INTO cursors VALUES (?, ?)", _new(cursors, self._cursors))
             execute_many("REPLACE INTO rejected VALUES (?, ?)", _new(totals, self._rejected))
             execute_many("DELETE FROM streams WHERE name = ?", zip(forgotten))
-            self._expire(cursors.values())
+            execute_many("DELETE FROM history WHERE stream = ?", zip(forgotten))
+            self._expire(changes.values(), incidents.values())
             execute("COMMIT")
         except sqlite3.Error as error:
             self._connection.rollback()
@@ -220,15 +237,20 @@ class Store:
             return
         self._connection.executemany(
             "REPLACE INTO streams VALUES (?, ?, ?, ?, ?)",
-            [(name, position, last, zlib.crc32(state), state) for name, last, state in snapshots],
+            [
+                (name, position, last, zlib.crc32(state), state)
+                for name, last, state, _ in snapshots
+            ],
         )
+        for snapshot in snapshots:
+            history.add(self._connection, snapshot.stream, snapshot.summaries)
         saved = {snapshot.stream for snapshot in snapshots}
         needed = (mark.position for stream, mark in self._marks.items() if stream not in saved)
         self._connection.execute(
             "DELETE FROM journal WHERE position < ?", (next(needed, first_new),)
         )
 
-    def _expire(self, cursors: Iterable[int]) -> None:
+    def _expire(self, cursors: Iterable[int], incident_cursors: Iterable[int]) -> None:
         if self._retention is None:
             return
         expired = self._connection.execute(
@@ -239,9 +261,9 @@ class Store:
         if expired[0] is not None:
             self._connection.execute("DELETE FROM events WHERE sequence <= ?", expired)
         self._connection.execute(
-            "DELETE FROM incidents WHERE (stream, id) IN "
-            "(SELECT stream, id FROM incidents WHERE latest AND status = 'closed' AND stored < ?)",
-            (time.time() - self._retention,),
+            "DELETE FROM incidents WHERE (stream, id) IN (SELECT stream, id FROM incidents "
+            "WHERE latest AND status = 'closed' AND stored < ? AND sequence <= ?)",
+            (time.time() - self._retention, min(incident_cursors, default=2**62)),
         )
 
     def _reuse_log(self) -> None:

@@ -66,7 +66,9 @@ class Exposition:
         }
         room, omitted = self._most_series - len(views), 0
         learned = (found for _, found in self._learned.values())
-        for groups in (*(map(lines_of, active) for lines_of in _BY_IMPORTANCE), learned):
+        # An incident does not end because its stream has gone idle.
+        first = map(_stream_lines, active), map(_incident_lines, views.values())
+        for groups in (*first, map(_channel_lines, active), map(_band_lines, active), learned):
             for group in groups:
                 count = sum(map(len, group.values()))
                 if count > room:
@@ -153,9 +155,6 @@ def _channel_lines(view: StreamView) -> _Lines:
         "warming_up": _known((s, int(status.warming_up)) for s, status in statuses),
         "stale": _known(zip(labels, (int(n in view.stale) for n in view.channels), strict=True)),
     }
-
-
-_BY_IMPORTANCE = (_stream_lines, _incident_lines, _channel_lines, _band_lines)
 
 
 def _known(values: Iterable[tuple[str, float]]) -> list[str]:

@@ -17,6 +17,7 @@ from bdstream.config.sockets import Http
 from bdstream.errors import InputError
 from bdstream.runtime.health import Health
 from bdstream.runtime.logs import limited
+from bdstream.web.sites import site_guard
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ _SEND_SECONDS = 60
 def application(settings: Http, health: Health, scrape: Callable[[], bytes]) -> web.Application:
     """Health, readiness and metrics. Routes that are added later are behind the token too."""
     guards = [] if settings.token is None else [_token_guard(settings.token.read())]
-    app = web.Application(middlewares=[*guards, _mistakes])
+    app = web.Application(middlewares=[site_guard(settings), *guards, _mistakes])
     scraper = ThreadPoolExecutor(1, "scrape")
 
     async def healthy(_: web.Request) -> web.Response:

@@ -12,8 +12,16 @@ route:
   group_interval: 5m
   repeat_interval: 12h
   routes:
-    # The channels of one change share `confirmed`, and so make one message.
-    - receiver: changes
+    # A gateway that dies makes one message, however many streams it fed.
+    - matchers: [alertname=BdstreamIncident, kind=silent]
+      group_by: [alertname, job]
+    # Incidents say the same, and know which silences and loads are usual. For a stream with
+    # incidents = false, take these out.
+    - receiver: nobody
+      matchers: ['alertname=~"BdstreamFeedSilent|BdstreamChannelSilent|BdstreamSustainedPowerRise"']
+    # To hear of every change, make this receiver `changes`. The channels of one change share
+    # `confirmed`, and so make one message.
+    - receiver: nobody
       matchers: ['alertname=~"BdstreamChange|BdstreamSubmeterWithoutMains"']
       group_by: [alertname, job, stream, confirmed]
       # Shorter than Prometheus's evaluation_interval, or the next change could end this one's
@@ -26,8 +34,13 @@ inhibit_rules:
   - source_matchers: ['alertname=~"BdstreamStorageFailing|BdstreamInputDisconnected"']
     target_matchers: ['alertname=~"BdstreamFeedSilent|BdstreamChannelSilent"']
     equal: [job]
+  - source_matchers: ['alertname=~"BdstreamStorageFailing|BdstreamInputDisconnected"']
+    target_matchers: [alertname=BdstreamIncident, kind=silent]
+    equal: [job]
 
 receivers:
+  - name: nobody
+
   # A change does not end, so it gets no second message.
   - name: changes
     #slack_configs:

@@ -83,6 +83,15 @@ def test_two_demos_show_the_house_side_by_side_and_leave_nothing(tmp_path):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["demo.toml", "temporary"]
 
 
+def test_the_fridge_stops_is_told_of_and_recovers_within_the_first_minute(tmp_path):
+    """That minute is 1,200 rows after the head start of 600, which end at 06:00 the next day."""
+    with demo(tmp_path, [sys.executable, "-m", "bdstream"], "--speed", "300") as (process, _):
+        news = (line for line in process.stdout if re.match(r"\S+  [A-Z]+:", line))
+        opened, closed = next(news), next(news)
+    assert re.match(r"1\d:\S+  INCIDENT: fridge has stayed at [\d.]{1,3} W or below", opened)
+    assert re.match(r"(2\d|0[0-5]):\S+  RECOVERED: fridge is back to usual", closed)
+
+
 def test_ports_that_are_taken_are_left_to_their_owner():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         address = f"127.0.0.1:{taken.getsockname()[1]}"
@@ -111,7 +120,7 @@ def lend_kernels(package, cache):
     """Copy this checkout's compiled kernels to where an installed package looks for its own."""
     compile_kernels()
     subfolder = UserProvidedCacheLocator.get_suitable_cache_subpath
-    for part in ("model", "stream"):
+    for part in ("model", "stream", "incidents/habits"):
         folder = cache_folder(PACKAGE / part)
         compiled = folder / subfolder(str(PACKAGE / part / "any.py"))
         if compiled.is_dir():

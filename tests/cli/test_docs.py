@@ -29,6 +29,10 @@ def test_the_examples_print_what_they_show(command, tmp_path, monkeypatch, page)
 def test_the_pages_name_every_flag_and_no_other(capsys):
     for name in [
         "demo",
+        "check",
+        "accept",
+        "mute",
+        "learn",
         "replay",
         "detect",
         "backtest",

@@ -51,7 +51,9 @@ def start_the_example(rig, folder):
         rig.enter_context(Server(folder, "nats", command, client, {"SERVER_NAME": f"n{number}"}))
     changes = {f"nats-{n}.nats:4222": f"127.0.0.1:{port}" for n, port in enumerate(clients)}
     changes |= {"/etc/bdstream": folder, "tcp://0.0.0.0:29465": "{input}"}
-    rig.config = lambda: changed((EXAMPLE / "bdstream.toml").read_text(), changes)
+    # The streams fall silent, which gives the dashboard incidents to show.
+    quick = "".join(f'\n[streams.{name}]\nstale_after = "2s"' for name in STREAMS)
+    rig.config = lambda: changed((EXAMPLE / "bdstream.toml").read_text(), changes) + quick
     return f"tls://127.0.0.1:{clients[0]}"
 
 

@@ -3,11 +3,15 @@ import re
 import shutil
 import subprocess
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
+from bdstream.cli import main
+from bdstream.cli.simulate import simulate_house, stop_fridge
 from tests import signals
 from tests.deploy.dashboard import DEPLOY
 from tests.receivers import HttpReceiver
@@ -87,10 +91,9 @@ def messages(receiver):
     return [(attachment["title"], attachment["text"].strip()) for attachment in attachments]
 
 
-def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
-    stream = 'house "<!here>"'
-    sent = signals.messages(stream, 3 * signals.EVERY)
-    config = chat_config(tmp_path / "config", receiver.url)
+@contextmanager
+def alerting(tmp_path, config):
+    """A daemon, a Prometheus that has the shipped rules, and a way to let both have turns."""
     with Daemon(tmp_path) as daemon, Alertmanager(tmp_path, config) as alertmanager:
         extra = {
             "rule_files": [str(path) for path in RULES],
@@ -106,33 +109,75 @@ def test_a_step_makes_exactly_one_notification(tmp_path, receiver):
                 later = f"timestamp(up == 1) > {time.time() + 5}"
                 wait_until(lambda: prometheus.query(later), "more scrapes")
 
-            daemon.send([sent[:150]])
-            wait_until(lambda: prometheus.query("bdstream_samples_total"), "a scrape")
-            assert not prometheus.query('ALERTS{alertstate="firing"}')
+            yield daemon, prometheus, let_every_server_have_turns
 
-            daemon.send([sent[150:300]])
-            wait_until(lambda: messages(receiver), "the notification")
-            assert daemon.stop() == 0
-            wait_until(lambda: prometheus.query("up == 0"), "a failed scrape")
-            daemon.kill()
-            daemon.start()
-            let_every_server_have_turns()
-            [(title, text)] = messages(receiver)
-            assert title == 'house "&lt;!here&gt;": change'
-            assert re.sub(r"\+(9|10)\.?\d*", "+10", text).splitlines() == [
-                "a +10 at 2023-11-14 22:15:50 UTC",
-                "b +10 at 2023-11-14 22:15:50 UTC",
-            ]
 
-            # The first alert is still firing, and must not hide the way back down.
-            daemon.send([sent[300:]])
-            wait_until(lambda: len(messages(receiver)) > 1, "the second notification")
-            let_every_server_have_turns()
-            [_, (_, text)] = messages(receiver)
-            assert re.findall(r"(?m)^(\w) -.* 22:18:20 UTC$", text) == ["a", "b"]
-            assert len(daemon.events()) == 2
-            assert not prometheus.query('ALERTS{alertstate="firing",alertname!="BdstreamChange"}')
-            assert "Evaluating rule failed" not in prometheus.output()
+def test_a_fault_makes_exactly_one_message_and_a_day_of_kettles_none(tmp_path, receiver):
+    house = simulate_house(8 * 1440, has_routine=True)
+    stop_fridge(house, range(7 * 1440, 8 * 1440))
+    sent = [
+        {
+            "stream": "house",
+            "time": signals.START + 60 * row,
+            "values": dict(zip(house.channels, values, strict=True)),
+        }
+        for row, values in enumerate(house.values.tolist())
+    ]
+    past = tmp_path / "house.csv"
+    pd.DataFrame([{"time": one["time"], **one["values"]} for one in sent[: 6 * 1440]]).to_csv(
+        past, index=False
+    )
+    config = chat_config(tmp_path / "config", receiver.url)
+    with alerting(tmp_path, config) as (daemon, prometheus, let_every_server_have_turns):
+        assert main(["learn", str(past), "-c", str(daemon.config_path)]) == 0
+        daemon.send([sent[6 * 1440 : 7 * 1440]])
+        wait_until(lambda: prometheus.query('ALERTS{alertname="BdstreamChange"}'), "a kettle")
+        let_every_server_have_turns()
+        assert messages(receiver) == []
+
+        daemon.send([sent[7 * 1440 :]])
+        wait_until(lambda: messages(receiver), "the message")
+        daemon.kill()
+        wait_until(lambda: prometheus.query("up == 0"), "a failed scrape")
+        daemon.start()
+        let_every_server_have_turns()
+        [(title, text)] = messages(receiver)
+        assert (title, text.splitlines()[0]) == ("house: incident", "fridge of house: stuck")
+
+
+def test_for_who_wants_changes_a_step_makes_exactly_one_notification(tmp_path, receiver):
+    stream = 'house "<!here>"'
+    sent = signals.messages(stream, 3 * signals.EVERY)
+    config = chat_config(tmp_path / "config", receiver.url)
+    config.write_text("receiver: changes".join(config.read_text().rsplit("receiver: nobody", 1)))
+    with alerting(tmp_path, config) as (daemon, prometheus, let_every_server_have_turns):
+        daemon.send([sent[:150]])
+        wait_until(lambda: prometheus.query("bdstream_samples_total"), "a scrape")
+        assert not prometheus.query('ALERTS{alertstate="firing"}')
+
+        daemon.send([sent[150:300]])
+        wait_until(lambda: messages(receiver), "the notification")
+        assert daemon.stop() == 0
+        wait_until(lambda: prometheus.query("up == 0"), "a failed scrape")
+        daemon.kill()
+        daemon.start()
+        let_every_server_have_turns()
+        [(title, text)] = messages(receiver)
+        assert title == 'house "&lt;!here&gt;": change'
+        assert re.sub(r"\+(9|10)\.?\d*", "+10", text).splitlines() == [
+            "a +10 at 2023-11-14 22:15:50 UTC",
+            "b +10 at 2023-11-14 22:15:50 UTC",
+        ]
+
+        # The first alert is still firing, and must not hide the way back down.
+        daemon.send([sent[300:]])
+        wait_until(lambda: len(messages(receiver)) > 1, "the second notification")
+        let_every_server_have_turns()
+        [_, (_, text)] = messages(receiver)
+        assert re.findall(r"(?m)^(\w) -.* 22:18:20 UTC$", text) == ["a", "b"]
+        assert len(daemon.events()) == 2
+        assert not prometheus.query('ALERTS{alertstate="firing",alertname!="BdstreamChange"}')
+        assert "Evaluating rule failed" not in prometheus.output()
 
 
 def test_a_problem_is_told_when_it_begins_and_ends_and_hides_its_effects(tmp_path, receiver):
@@ -145,7 +190,7 @@ def test_a_problem_is_told_when_it_begins_and_ends_and_hides_its_effects(tmp_pat
             run("amtool", address, "alert", "add", f"alertname={name}", "job=plant", *notes, *more)
 
         add("BdstreamStorageFailing", "a cannot write")
-        add("BdstreamFeedSilent", "No reading", "stream=house")
+        add("BdstreamIncident", "No reading", "stream=house", "kind=silent")
         add("BdstreamMessagesLost", "<b> & c", "stream=house")
         wait_until(lambda: len(messages(receiver)) >= 2, "the notifications")
         add("BdstreamMessagesLost", "<b> & c", "stream=house", "--end=2020-01-01T00:00:00Z")

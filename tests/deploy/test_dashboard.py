@@ -1,4 +1,5 @@
 import itertools
+import json
 import re
 
 import pytest
@@ -19,6 +20,8 @@ def stack(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboard")
     receiver = HttpReceiver()
     output = f'[[output]]\ntype = "webhook"\nurl = "{receiver.url}/events"'
+    # The stream falls silent, which is an incident.
+    output += f'\n[streams.{json.dumps(STREAM)}]\nstale_after = "1s"'
     with receiver, Daemon(folder / "former") as former, Daemon(folder / "owner", output) as owner:
         targets = [f"127.0.0.1:{daemon.port}" for daemon in (former, owner)]
         sent = signals.messages(STREAM, ROWS)
@@ -27,6 +30,7 @@ def stack(tmp_path_factory):
             former.wait_for("changepoints_total", 2, stream=STREAM)
             owner.send([sent, signals.messages("another", 50)])
             owner.wait_for("changepoints_total", 8, stream=STREAM)
+            owner.wait_for("incident_open", 1, stream=STREAM)
             wait_until(lambda: len(prometheus.query("bdstream_build_info")) == 2, "first scrapes")
             owner.send(b"not JSON")
             counted = 'sum(bdstream_rejected_total{reason="malformed"}) == 1'

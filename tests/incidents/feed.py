@@ -37,3 +37,11 @@ def unbroken():
 
 def as_last_revised(revisions):
     return list({revision["id"]: revision for revision in revisions}.values())
+
+
+def write_past(folder, rows=4 * DAY):
+    """An export of the days before the first outage."""
+    lines = [f"{m['time']},{m['values']['fridge']},{m['values']['volts']}" for m in messages()]
+    path = folder / "kitchen.csv"
+    path.write_text("\n".join(["time,fridge,volts", *lines[:rows]]))
+    return path

@@ -140,3 +140,40 @@ def test_a_channel_that_freezes_during_a_fault_is_a_further_message():
     values[5300:] = values[5300]
     first, second = after(5000, timed(a=values))
     assert (first.kind, second.kind, second.id) == ("high", "stuck", first.id)
+
+
+def pump(days, seed=0):
+    return fridge(days * DAY, (3, 7), (40, 140), seed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fault_that_shows_only_now_and_then_is_not_told_each_time(seed):
+    watts = pump(20, seed) * np.where(np.arange(20 * DAY) < 14 * DAY, 1, 10)
+    story = after(14 * DAY, timed(pump=watts))
+    assert len({incident.id for incident in story}) <= 4 and story[-1].outcome == "accepted"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_charger_that_runs_on_most_evenings_becomes_a_habit(seed):
+    random, watts = np.random.default_rng(seed), np.zeros(22 * DAY)
+    for day in np.flatnonzero(random.random(22) < 0.7):
+        start = day * DAY + random.integers(1080, 1200)
+        watts[start : start + random.integers(90, 230)] = 7200
+    frame = timed(charger=watts * (1 + 0.005 * noise(22 * DAY, seed)))
+    assert len(opening_days(frame, 0)) <= 5
+
+
+def test_a_level_that_is_accepted_early_may_go_on_swinging_and_is_in_the_usual_band():
+    rows = np.arange(20 * DAY)
+    bars = 0.1 * np.sin(rows * 2 * np.pi / DAY) + 0.01 * noise(20 * DAY) + 0.5 * (rows >= 14 * DAY)
+    frame, monitor = timed(boiler=bars), bdstream.Monitor(["boiler"])
+    incidents(frame[: 14 * DAY + 60], monitor)
+    monitor.accept(monitor.incidents[0].id)
+    assert monitor.expected["boiler"][1] > 0.5
+    assert incidents(frame[14 * DAY + 60 :], monitor) == []
+
+
+def test_a_glitch_during_a_fault_is_no_further_message():
+    values = noise(4 * DAY) + 10 * (np.arange(4 * DAY) >= 5000)
+    values[5300] = -127
+    assert len(after(5000, timed(a=values))) == 1

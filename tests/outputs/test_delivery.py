@@ -13,7 +13,7 @@ import trustme
 from bdstream.config.loading import parse_config
 from bdstream.outputs import courier
 from bdstream.outputs.courier import Courier, DeliveryError
-from bdstream.outputs.deliveries import open_receiver
+from bdstream.outputs.deliveries import open_receivers
 from bdstream.store.event_log import StoredEvent
 from tests.receivers import PASSWORD, Annotations, HttpReceiver, subscribed
 from tests.servers import wait_until
@@ -36,8 +36,8 @@ def event(name, channels=("mains",), time="2026-01-01T00:00:00.25Z"):
 
 
 def receiver_of(kind, url, **settings):
-    (output,) = parse_config({"output": [{"type": kind, "url": url, **settings}]}).output
-    return open_receiver(output)
+    config = parse_config({"output": [{"type": kind, "url": url, **settings}]})
+    return open_receivers(config.output[0], config)[0]
 
 
 class ListLog:

@@ -4,7 +4,6 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 
-from bdstream.arrays import Floats, Rows
 from bdstream.cli.analysis import Analysis, KeptRows
 from bdstream.cli.printing import print_changes, print_dependencies, print_incidents, print_json
 from bdstream.cli.terminal import progress_bar, say
@@ -20,11 +19,7 @@ def run(arguments: Namespace) -> None:
             say(line)
         compile_kernels(say)
         log, kept = _Log(analysis.stream, arguments), KeptRows(analysis)
-
-        def keep(rows: Rows, bands: Floats | None) -> None:
-            kept.add(rows, pipeline.tracker.channels, bands)
-
-        on_rows = keep if arguments.plot else None
+        on_rows = kept.add if arguments.plot else None
         pipeline = Pipeline(analysis.stream, analysis.settings, lambda *_: None, on_rows)
         with progress_bar("detecting", not (arguments.json and sys.stdout.isatty())) as progress:
             # A replay at full speed takes no time on the wall clock.

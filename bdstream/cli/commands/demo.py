@@ -10,15 +10,18 @@ import time
 from argparse import Namespace
 from collections import deque
 from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta, tzinfo
 from itertools import count, islice
 from queue import SimpleQueue
 from typing import TypeVar
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from bdstream.arrays import Rows
 from bdstream.cli.sender import Sender
-from bdstream.cli.simulate import simulate_house
+from bdstream.cli.simulate import simulate_house, stop_fridge
 from bdstream.cli.terminal import say, start_logging
 from bdstream.compiling import compile_kernels
 from bdstream.config.inputs import ZeroMQInput
@@ -27,12 +30,20 @@ from bdstream.config.sockets import ZeroMQ
 from bdstream.daemon import service
 from bdstream.errors import InputError
 from bdstream.feeds.readings import Values
-from bdstream.records import LASTING, Event, News, json_fields
+from bdstream.incidents.lessons import parts_of
+from bdstream.incidents.settings import ChannelNews
+from bdstream.records import PASSING, Incident, News, iso_time, json_fields
+from bdstream.runtime.desk import Desk
 from bdstream.wording import clock_time, in_words
 
 STREAM = "house"
+# A row is a minute of the house's own clock, which starts a year ago so that it has room to hurry.
+DAY = 1440
+PAST_DAYS, DAYS_AGO = 42, 365
 # The house has been running for a while, so that there is something to see at once.
 HEAD_START = 600
+# Every two weeks the fridge stops for these rows.
+FAULT = range(HEAD_START + 60, HEAD_START + 540)
 
 Socket = TypeVar("Socket", bound=Struct)
 
@@ -46,8 +57,14 @@ def run(arguments: Namespace) -> None:
     compile_kernels(say)
     # Simulated changes must never end up among real ones, whatever the config says.
     with tempfile.TemporaryDirectory(prefix="bdstream-demo-") as directory:
-        config = dataclasses.replace(config, state=replace(config.state, directory=directory))
-        demo = _Demo(feed, arguments.speed)
+        settings = config.settings_of(STREAM)
+        news = replace(settings.news, channels={"*": ChannelNews(unit="W")})
+        config = dataclasses.replace(
+            config,
+            state=replace(config.state, directory=directory),
+            streams=config.streams | {STREAM: replace(settings, news=news)},
+        )
+        demo = _Demo(feed, arguments.speed, config.zone)
         try:
             service.run(config, on_ready=demo.start, stop=demo.stop, on_event=demo.hear)
         finally:
@@ -57,9 +74,10 @@ def run(arguments: Namespace) -> None:
 class _Demo:
     """The house and the printing of events, each on a thread beside the daemon."""
 
-    def __init__(self, feed: int, speed: float) -> None:
+    def __init__(self, feed: int, speed: float, zone: tzinfo) -> None:
+        self._zone = zone
         self.stop = threading.Event()
-        self._changes: SimpleQueue[Event] = SimpleQueue()
+        self._news: SimpleQueue[News] = SimpleQueue()
         self._feed = feed
         self._speed = speed
         self._printing = threading.Lock()
@@ -68,12 +86,12 @@ class _Demo:
     def start(self, addresses: service.Addresses) -> None:
         page, endpoint = _reachable(addresses.http), _reachable(addresses.inputs[self._feed])
         self._spawn(lambda: self._print_events(page))
-        self._spawn(lambda: self._send_house(endpoint))
+        self._spawn(lambda: self._send_house(endpoint, addresses.desk))
 
     def hear(self, stream: str, event: News) -> None:
         """Only queue it: a terminal that is paused must not stall the daemon."""
-        if stream == STREAM and isinstance(event, Event) and event.status in LASTING:
-            self._changes.put(event)
+        if stream == STREAM and event.status not in PASSING:
+            self._news.put(event)
 
     def end(self) -> None:
         with self._printing:
@@ -101,33 +119,46 @@ class _Demo:
     def _print_events(self, page: str) -> None:
         self._print(
             f"Live page: {page}/\nMetrics:   {page}/metrics\n\n"
-            f"A simulated house sends {self._speed:g} rows a second, in watts. Ctrl-C stops it.\n"
-            "Its changes, as they are confirmed (times in UTC):\n"
+            f"A simulated house, with six weeks of past, lives {self._speed:g} minutes a second. "
+            "Its fridge is about to stop.\nChanges are only recorded, and an INCIDENT is news. "
+            f"Times are in {self._zone}. Ctrl-C ends it.\n"
         )
         told: deque[tuple[str, tuple[str, ...]]] = deque(maxlen=100)
-        while event := self._changes.get():
-            if (event.id, event.channels) not in told:
+        while event := self._news.get():
+            if isinstance(event, Incident):
+                word = (event.outcome or "incident").upper()
+                self._print(f"\n{self._clock(event.detected_time)}  {word}: {event.text}\n")
+            elif (event.id, event.channels) not in told:
                 told.append((event.id, event.channels))
-                change, mark = json_fields(event), " (revised)" * (event.status == "revised")
-                self._print(f"{clock_time(change['time'])[11:]}  {in_words(change)}{mark}")
+                mark = " (revised)" * (event.status == "revised")
+                self._print(f"{self._clock(event.time)}  {in_words(json_fields(event))}{mark}")
 
-    def _send_house(self, endpoint: str) -> None:
+    def _clock(self, seconds: float | None) -> str:
+        return clock_time(iso_time(seconds), self._zone)[11:]
+
+    def _send_house(self, endpoint: str, desk: Desk) -> None:
+        today = datetime.now(self._zone).replace(hour=0, minute=0, second=0, microsecond=0)
+        first_time = (today - timedelta(days=DAYS_AGO)).timestamp()
+        past = simulate_house(PAST_DAYS * DAY, has_routine=True)
+        minutes = first_time + 60.0 * np.arange(-len(past.values), 0)
+        for part in parts_of(Rows(minutes, past.values), past.channels, STREAM):
+            desk.submit(STREAM, part).result()
         with Sender(endpoint, STREAM) as sender:
             sender.wait_for_daemon()
             rows, began = _house_rows(), time.monotonic()
-            first_time = time.time() - HEAD_START / self._speed
             while True:
-                elapsed = time.monotonic() - began
-                due = min(HEAD_START + int(elapsed * self._speed), sender.rows + 5000)
-                times = [first_time + row / self._speed for row in range(sender.rows, due)]
+                due = HEAD_START + (time.monotonic() - began) * self._speed
+                due = min(due, sender.rows + 5000, (time.time() - first_time) / 60)
+                times = [first_time + 60 * row for row in range(sender.rows, int(due))]
                 sender.send(times, list(islice(rows, len(times))))
                 if self.stop.wait(0.05):
                     return
 
 
 def _house_rows() -> Iterator[Values]:
-    for seed in count():
-        house = simulate_house(20_000, seed)
+    for seed in count(1):
+        house = simulate_house(14 * DAY, seed, has_routine=True)
+        stop_fridge(house, FAULT)
         for row in house.values:
             yield dict(zip(house.channels, row.tolist(), strict=True))
 

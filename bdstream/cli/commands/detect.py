@@ -3,18 +3,19 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from bdstream.arrays import Rows
 from bdstream.changes.absence import absence_advice, among, silent_in
 from bdstream.cli.analysis import Analysis, KeptRows
 from bdstream.cli.printing import print_changes, print_dependencies, print_json
 from bdstream.cli.terminal import progress_bar, say
-from bdstream.feeds.alignment import Aligner
 from bdstream.records import json_fields
 
 
 def run(arguments: Namespace) -> None:
     with Analysis(arguments) as analysis:
-        rows, advice = _aligned(analysis), analysis.advice()
+        kept = KeptRows(analysis)
+        for part in analysis.aligned():
+            kept.add(part, analysis.channels)
+        rows, advice = kept.table(), analysis.advice()
     channels, settings = analysis.channels, analysis.settings
     silent = silent_in(channels, rows.values, settings.options)
     options = among(settings.options, channels, silent)
@@ -49,20 +50,3 @@ def run(arguments: Namespace) -> None:
             "configurations": [asdict(found) for found in learned.configurations],
         }
     )
-
-
-def _aligned(analysis: Analysis) -> Rows:
-    """The rows that a pipeline would make of the file."""
-    kept, aligner = KeptRows(analysis), Aligner(analysis.settings, lambda *_: None)
-
-    def keep() -> None:
-        for rows in aligner.rows(analysis.channels):
-            kept.add(rows, analysis.channels)
-
-    with progress_bar("aligning") as progress:
-        for readings in analysis.readings(progress):
-            aligner.take(readings, now=0.0)
-            keep()
-    aligner.flush()
-    keep()
-    return kept.table()

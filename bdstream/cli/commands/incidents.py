@@ -6,7 +6,7 @@ from bdstream.cli.printing import TablePrinter, incident_row
 from bdstream.cli.stored import print_stored, read_stored
 from bdstream.config.loading import load_config
 
-_COLUMNS = ["began", "stream", "id", "status", "kind", "what"]
+_COLUMNS = ["began", "ended", "stream", "id", "status", "kind", "what"]
 
 
 def run(arguments: Namespace) -> None:

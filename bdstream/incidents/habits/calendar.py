@@ -119,6 +119,11 @@ def set_band(habits: Habits, number: int, is_timed: bool) -> None:
             reach, miss = channel.reach[channel.hour % 24], 2 * channel.miss[weekly]
             channel.band[0] = min(max(lowest, low - reach[1] - miss), low)
             channel.band[1] = max(min(highest, high + reach[0] + miss), high)
+    # A level that was accepted is usual at any hour, until it is among the models.
+    for side in range(2):
+        record = measures[RUNG_COUNT * side + rung]
+        if record.allowed > record.top:
+            channel.band[1 - side] = lowest if side else highest
 
 
 @kernel

@@ -7,7 +7,7 @@ import math
 
 from bdstream.incidents.habits.calendar import set_band
 from bdstream.incidents.habits.cycles import drop_centre
-from bdstream.incidents.habits.evidence import RECURRING_HOLD, way, way_bit
+from bdstream.incidents.habits.evidence import way, way_bit
 from bdstream.incidents.habits.measures import (
     AVERAGED,
     BINS,
@@ -19,6 +19,8 @@ from bdstream.incidents.habits.measures import (
     LEVEL,
     LOW,
     MEASURE_COUNT,
+    MOTION,
+    OF_SPAN,
     REPEAT,
     RUNG_COUNT,
     SIDE,
@@ -46,14 +48,19 @@ from bdstream.model.jit import inlined, inner, kernel
 LASTING = 2.3 * DAY
 # What was accepted is allowed for this long, by when it is part of the past and of every weekday.
 ALLOWED = 9 * DAY
-# In this first time, what has come twice is a habit that had not been seen yet. So is a brief thing
-# between these ages, since many devices do something once a day, such as a defrost.
-YOUNG, FIRST_DAYS, BRIEF = 3 * DAY, (6 * HOUR, 2 * DAY), HOUR / 2
+# What came in this first time and soon comes again is a habit that had not been seen yet. So is a
+# brief thing between these ages, since many devices do something once a day, such as a defrost.
+YOUNG, FIRST_DAYS, BRIEF = 2.2 * DAY, (6 * HOUR, 2 * DAY), 25 * 60.0
+# A concern is a relapse within this time of the last. That many running make a habit.
+RELAPSE, HABIT = 2.2 * DAY, 5
+# One that keeps coming back within a day is kept open for this many times its last pause, and at
+# most for long enough to see the next day's.
+PATIENCE, MOST_PATIENCE = 3.0, 26 * HOUR
 # What follows a concern within this time and that many readings must score that many bars.
 AFTERMATH, AFTERMATH_READINGS, AFTERMATH_BARS = 4 * HOUR, 1000, 1.5
 # Something new within a concern is told if it goes the other way, if it is odd in a way that the
 # concern has not been, or if it lies this many times as far out; that many times at most.
-FURTHER, MOST_ALARMS = 2.5, 3
+FURTHER, MOST_ALARMS = 2.5, 5
 # A span is spoilt by a gap or a fault of a quarter of its length.
 SPOILS = 4
 
@@ -73,13 +80,13 @@ def decide(habits: Habits, number: int) -> None:
         is_after = channel.age - channel.closed < min(AFTERMATH, AFTERMATH_READINGS * channel.pace)
         if is_after and found.score <= AFTERMATH_BARS * clock.bar:
             return
-        is_like = way(found.measure) == way(told.measure) and found.length >= HOUR
-        channel.recurs = is_like and 6 * HOUR < channel.age - channel.closed < DAY
-        channel.opened, channel.began = channel.age, found.age
-        channel.odd, channel.odd_time, channel.back = channel.age, clock.time, 0
-        channel.until = channel.age + max(found.hold, RECURRING_HOLD * channel.recurs)
-        _tell(habits, number, OPENED)
+        if _is_more_of_the_accepted(habits, number):
+            record = habits.measures[number, found.measure]
+            record.allowed = max(record.allowed, found.observed)
+        else:
+            _open(habits, number)
         return
+    channel.worst = max(channel.worst, found.score)
     is_stay = FAMILY[told.measure] <= STAY
     value = (1 - 2 * SIDE[told.measure]) * channel.value
     channel.back += not is_stay or value < told.observed
@@ -92,10 +99,37 @@ def decide(habits: Habits, number: int) -> None:
         _tell(habits, number, WORSE)
     elif channel.odd > channel.opened + LASTING:
         settle(habits, number, ACCEPTED)
-        channel.news, clock.news = LASTED, True
+        channel.relapses, channel.news, clock.news = 0, LASTED, True
     elif channel.age > channel.until and channel.back > SPIKE:
         settle(habits, number, LEARNED if _is_habit(habits, number) else STRUCK)
         channel.closed, channel.news, clock.news = channel.age, RECOVERED, True
+
+
+@inner
+def _open(habits: Habits, number: int) -> None:
+    channel, evidence = habits.channels[number], habits.evidence[number]
+    found, pause = evidence[STRONGEST], channel.age - channel.closed
+    is_like = way(found.measure) == way(evidence[TOLD].measure)
+    is_long = max(found.length, channel.odd - channel.began) >= HOUR
+    channel.relapses = channel.relapses + 1 if pause < RELAPSE else 0
+    patience = max(2 * channel.patience, PATIENCE * (channel.age - channel.odd))
+    recurs = pause < DAY and (channel.relapses > 1 or (is_like and is_long))
+    channel.patience = min(MOST_PATIENCE, patience) if recurs else 0.0
+    channel.opened, channel.began, channel.worst = channel.age, found.age, found.score
+    channel.odd, channel.odd_time, channel.back = channel.age, habits.clock[0].time, 0
+    channel.until, channel.lenient_until = channel.age + max(found.hold, channel.patience), 0.0
+    _tell(habits, number, OPENED)
+
+
+@inner
+def _is_more_of_the_accepted(habits: Habits, number: int) -> bool:
+    """What a person accepts after minutes has not shown all its ups and downs yet."""
+    channel, found = habits.channels[number], habits.evidence[number, STRONGEST]
+    if channel.age >= channel.lenient_until:
+        return False
+    is_same_side = way(found.measure) == way(habits.evidence[number, TOLD].measure)
+    is_near = FAMILY[found.measure] <= LEVEL and is_same_side and found.observed <= channel.reached
+    return bool(is_near or 2 * found.score <= channel.worst)
 
 
 @inner
@@ -104,8 +138,9 @@ def _is_habit(habits: Habits, number: int) -> bool:
     channel = habits.channels[number]
     length = channel.odd - channel.began
     return (
-        (channel.opened < YOUNG and channel.closed > 0)
+        (channel.relapses > 0 and channel.closed < YOUNG)
         or (FIRST_DAYS[0] < channel.opened < FIRST_DAYS[1] and length < BRIEF)
+        or channel.relapses >= HABIT
         or _is_weekly(habits, number)
     )
 
@@ -150,7 +185,12 @@ def _is_worse(habits: Habits, number: int) -> bool:
     found, told = habits.evidence[number, STRONGEST], habits.evidence[number, TOLD]
     if found.score <= bar or found.age <= channel.told or channel.alarms >= MOST_ALARMS:
         return False
+    # Neither a glitch nor the echo of the fault in a long span makes it worse.
     is_opposite = way(found.measure) + way(told.measure) == HIGH + LOW
+    if found.age <= channel.odd < channel.age or (
+        is_opposite and found.length < (SPIKE - 0.5) * channel.pace
+    ):
+        return False
     if _bit(found.measure) & ~channel.seen or is_opposite:
         return True
     top = habits.measures[number, RUNG_COUNT * SIDE[told.measure] + RANGE].top
@@ -184,12 +224,27 @@ def settle(habits: Habits, number: int, how: int) -> None:
         channel.switched = math.nan
         drop_centre(channel)
     else:
-        channel.allowed_until = channel.age + ALLOWED
-        channel.accepted = channel.age if how == ACCEPTED else channel.accepted
+        _allow(habits, number, how)
     learn_lines(channel, False)
     channel.alarms, channel.untamed = 0, False
     fit(habits, number)
     set_band(habits, number, not math.isnan(habits.clock[0].time))
+
+
+@inner
+def _allow(habits: Habits, number: int, how: int) -> None:
+    channel, measures = habits.channels[number], habits.measures[number]
+    channel.allowed_until = channel.age + ALLOWED
+    channel.accepted = channel.age if how == ACCEPTED else channel.odd
+    if how == ACCEPTED:
+        channel.lenient_until = channel.began + LASTING
+        # A level that is new may swing as the old one did.
+        peak = measures[RUNG_COUNT * SIDE[habits.evidence[number, TOLD].measure] + RANGE]
+        is_new = peak.allowed > peak.top + peak.scale
+        channel.reached = peak.allowed + channel.swing if is_new else -math.inf
+    # Steps beyond the old range were cut off, so how far it now moves has yet to be seen.
+    for span in range(SPAN_COUNT if channel.untamed else 0):
+        measures[OF_SPAN[MOTION, span]].allowed = math.inf
 
 
 @inner

@@ -4,7 +4,6 @@ from bdstream.incidents.habits.measures import (
     BINS,
     DAILY,
     FAMILY,
-    HOUR,
     LEVEL,
     RELATION,
     REPEAT,
@@ -18,8 +17,6 @@ from bdstream.model.jit import inlined, inner
 KEEP = 0.75
 # It keeps it open for at most this share of its length so far.
 QUIET_SHARE = 0.25
-# A concern that came back within a day is kept open for long enough to see the next day's.
-RECURRING_HOLD = 26 * HOUR
 
 
 @inner
@@ -62,7 +59,7 @@ def weigh(habits: Habits, number: int) -> None:
     is_fresh = FAMILY[found.measure] <= REPEAT or found.length <= 2 * told.length
     if channel.alarms and found.score > needed and is_fresh:
         hold = min(found.hold, QUIET_SHARE * (channel.age - channel.began))
-        hold = max(hold, told.hold, RECURRING_HOLD * channel.recurs)
+        hold = max(hold, told.hold, channel.patience)
         channel.until = max(channel.until, channel.age + hold)
         channel.odd, channel.odd_time, channel.back = channel.age, habits.clock[0].time, 0
     if channel.alarms and found.age <= channel.told and found.score > KEEP * bar:

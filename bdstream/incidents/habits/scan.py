@@ -5,7 +5,7 @@ import math
 from bdstream.incidents.habits.calendar import end_hour, set_band
 from bdstream.incidents.habits.concerns import SPOILS, decide
 from bdstream.incidents.habits.cycles import follow_cycles, learn_centre
-from bdstream.incidents.habits.measures import HIGH, HOUR, LEVEL, LOW, MOTION, REPEAT
+from bdstream.incidents.habits.measures import DAY, HIGH, HOUR, LEVEL, LOW, MOTION, REPEAT
 from bdstream.incidents.habits.relations import follow_partners, glimpse, learn_lines
 from bdstream.incidents.habits.spans import add, fill_bins
 from bdstream.incidents.habits.state import STRONGEST, Habits
@@ -31,6 +31,7 @@ LEEWAY = 1.5
 # A pause this many times as long as any lately is a gap. A long one is forgotten within that many
 # of its lengths. The pace is the mean of many pauses, since readings may come in bursts.
 GAP, LULLS, PAUSES = 4.0, 32, 256
+GAPS_KEPT = 15 * DAY
 # The mean step is that of this many. Outside the range, a step counts as that many of it at most.
 STEPS, FREE_STEPS = 2000, 3.0
 # Values are kept in 32 bits.
@@ -144,6 +145,7 @@ def _age(habits: Habits, number: int) -> float:
     if channel.readings == 0:
         return cut
     if channel.readings > 8 and pause > GAP * channel.lull > 0:
+        _keep_gap(channel, habits.clock[0].time - pause, pause)
         # A fault is not taken to have ended in a gap.
         cut, pause = 0.0 if channel.alarms else SPOILS * pause, GAP * channel.lull
     if pause > 0:
@@ -156,3 +158,15 @@ def _age(habits: Habits, number: int) -> float:
         forget(habits, number, REPEAT, REPEAT)
         forget(habits, number, MOTION, MOTION)
     return cut
+
+
+@inner
+def _keep_gap(channel: Record, start: float, length: float) -> None:
+    """In place of one that is old, or else of the shortest."""
+    gaps, least = channel.gaps, 0
+    for place in range(len(gaps)):
+        if not start - gaps[place, 0] < GAPS_KEPT:
+            gaps[place, 1] = 0.0
+        least = place if gaps[place, 1] < gaps[least, 1] else least
+    if length > gaps[least, 1]:
+        gaps[least, 0], gaps[least, 1] = start, length

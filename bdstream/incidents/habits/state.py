@@ -17,7 +17,7 @@ BLOCKS = 16
 # The most stays that are followed on each side, the days whose hours are kept, and the values by
 # which partners are found.
 DEPTH, DAYS, GLIMPSES = 32, 36, 64
-PARTNERS = 2
+PARTNERS, GAPS = 2, 10
 # Rows without times count as this many seconds apart.
 UNTIMED_STEP = 60.0
 
@@ -55,6 +55,7 @@ CHANNEL = record_type(
     ("age", "f8"),
     ("pace", "f8"),  # the mean pause
     ("lull", "f8"),  # and the longest lately
+    ("gaps", "f8", (GAPS, 2)),  # the longest of the last weeks: when each began, and its length
     ("learned_pace", "f8"),  # the one at which motion and repeats were learned
     # Its sizes.
     ("quantum", "f8"),  # the smallest step
@@ -113,7 +114,7 @@ CHANNEL = record_type(
     ("lines", "f8", (PARTNERS, 2)),  # offset and slope
     ("moments", "f8", (PARTNERS, 6)),  # count, x, y, xx, yy, xy
     ("new_moments", "f8", (PARTNERS, 6)),
-    # Its concern. All but `news` and the last three apply only while there is one.
+    # Its concern. From `news` to `untamed`, they describe the open one or else the last.
     ("news", "i8"),
     ("alarms", "i8"),  # 0 without a concern
     ("opened", "f8"),  # as ages: when it opened, began, was last told of, and was last odd
@@ -125,11 +126,14 @@ CHANNEL = record_type(
     ("back", "i8"),  # readings since it was odd that lie on the usual side
     ("reached", "f8"),  # its furthest value when it was last told of, on that side
     ("seen", "i8"),  # a bit for an odd stay, and one for each `way` in which it has been odd
-    ("recurs", "?"),
+    ("worst", "f8"),  # its highest score
+    ("relapses", "i8"),  # how many came shortly before it, each after the other
+    ("patience", "f8"),  # for how long it waits for the fault to come back
     ("untamed", "?"),  # its means have taken values beyond `lowest` and `highest`
     ("closed", "f8"),
     ("accepted", "f8"),  # what began before this age is learned at once, and never judged
     ("allowed_until", "f8"),
+    ("lenient_until", "f8"),  # until this age, more of what was accepted is learned too
 )
 
 MEASURE = record_type(

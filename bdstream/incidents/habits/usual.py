@@ -205,7 +205,7 @@ def _least_scale(habits: Habits, number: int, measure: int) -> float:
     if family <= STAY:
         # A share of its own height above the far side, so that big loads do not hide a low floor.
         far = measures[RUNG_COUNT * (1 - SIDE[measure]) + RANGE]
-        height = record.top + far.middle
+        height = max(record.top, record.allowed) + far.middle
         least = max(least * height, -FRINGE * height)
         if family == STAY:
             turn = far.top - far.middle if far.top < math.inf else 0.0

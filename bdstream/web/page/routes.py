@@ -16,13 +16,13 @@ from bdstream import __version__
 from bdstream.config.inputs import ZeroMQInput
 from bdstream.config.loading import Config
 from bdstream.errors import InputError
-from bdstream.records import Selection
+from bdstream.records import Selection, Topic
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.health import Health
 from bdstream.runtime.stream_table import StreamTable
 from bdstream.store.event_log import EventLog
 from bdstream.web.api import is_whole
-from bdstream.web.page import documents
+from bdstream.web.page import documents, incidents
 from bdstream.web.page.documents import Document
 
 _STATIC = Path(__file__).with_name("static")
@@ -50,7 +50,7 @@ class Page:
 
     config: Config
     streams: StreamTable
-    log: EventLog
+    logs: Mapping[Topic, EventLog]
     counters: Counters
     health: Health
     # By this the page notices a restart, after which its rows and its cursor may mean nothing.
@@ -69,6 +69,7 @@ class Page:
                 app.router.add_get(route, _file(path))
         app.router.add_get("/page/streams", _json(self._list, worker))
         app.router.add_get("/page/stream", _json(self._stream, worker))
+        app.router.add_get("/page/incidents", _json(self._incidents, worker))
         app.on_cleanup.append(clean_up)
 
     def _list(self, query: Query) -> Document:
@@ -86,7 +87,7 @@ class Page:
             return {"daemon": self._daemon(), "stream": None}
         seen = None if view.idle else self.streams.inspect(view.name)
         # The store is read last, so it has every change that was confirmed in these rows.
-        texts, cursor = self.log.page(Selection(view.name), _MOST_CHANGES, after)
+        texts, cursor = self.logs["events"].page(Selection(view.name), _MOST_CHANGES, after)
         return {
             "daemon": self._daemon(),
             "stream": documents.summary(view),
@@ -95,6 +96,20 @@ class Page:
             "is_cut": len(texts) == _MOST_CHANGES,
             "cursor": cursor,
         }
+
+    def _incidents(self, query: Query) -> Document:
+        log, views = self.logs["incidents"], self.streams.views()
+        answer: Document = {"incidents": incidents.listed(log, views)}
+        if (view := views.get(query.get("name", ""))) is None:
+            return answer
+        # The store is read last, so no summary is missed on its way there.
+        seen = None if view.idle else self.streams.inspect(view.name)
+        chosen = incidents.chosen(log, view.name, query.get("incident", ""))
+        asked = query.get("channel", ""), _whole(query, "range")
+        past = incidents.past(log, view, seen.summaries if seen else (), chosen, asked)
+        past["unit"] = self.config.settings_of(view.name).news.channel(past["channel"]).unit
+        watching = incidents.watching(view, time.time())
+        return answer | {"chosen": chosen, "past": past, "watching": watching}
 
     def _daemon(self) -> Document:
         return {

@@ -5,7 +5,17 @@ import { Charts } from "./charts.js";
 import { showDependencies } from "./dependencies.js";
 import { byId, say } from "./dom.js";
 import { History } from "./history.js";
-import { chosenStream, linkTo, setUpPicker, showEmpty, showState, showStreams } from "./streams.js";
+import { setUpIncidents, showIncidents, showWatching } from "./incidents.js";
+import { Past } from "./past.js";
+import {
+  chosenIncident,
+  chosenStream,
+  linkTo,
+  setUpPicker,
+  showEmpty,
+  showState,
+  showStreams,
+} from "./streams.js";
 import { ago, clock, count, duration } from "./words.js";
 
 const USUAL_PAUSE = 1000;
@@ -16,6 +26,7 @@ const MOST_WITHOUT_SEARCH = 8;
 class Unanswered extends Error {}
 
 const charts = new Charts();
+const past = new Past(refresh);
 let seen = new History();
 let daemonSeen = null;
 let round = new AbortController();
@@ -85,6 +96,11 @@ async function update(signal) {
   }
   seen.take(answer, asked);
   showStream(answer, find);
+  const news = await ask("incidents", { name, incident: chosenIncident(), ...past.query }, signal);
+  byId("news").hidden = false;
+  showIncidents(news.incidents, chosenIncident());
+  if (news.past) past.show(news.past, news.chosen);
+  if (news.watching) showWatching(name, news.watching);
   return !answer.window && answer.stream.state !== "idle";
 }
 
@@ -102,7 +118,7 @@ function showDaemon(daemon) {
 
 function showNoStream(name, list) {
   showTitle(list.total ? name : null);
-  byId("stream").hidden = true;
+  byId("stream").hidden = byId("news").hidden = true;
   byId("empty").hidden = list.total > 0;
   showState(byId("state"), null);
   say(byId("facts"), "");
@@ -159,6 +175,7 @@ function forget() {
 }
 
 setUpPicker(refresh);
+setUpIncidents(refresh);
 byId("find-channel").oninput = () => {
   seen.forgetRows();
   charts.resume();
@@ -166,6 +183,8 @@ byId("find-channel").oninput = () => {
 };
 addEventListener("hashchange", () => {
   byId("find-channel").value = "";
+  past.forget();
+  if (chosenIncident()) byId("past").scrollIntoView({ block: "nearest" });
   forget();
   refresh();
 });

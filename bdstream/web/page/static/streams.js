@@ -3,8 +3,12 @@
 import { byId, element, fill, say } from "./dom.js";
 import { STATES, ago, count } from "./words.js";
 
-export const linkTo = (name) => `#${new URLSearchParams({ stream: name })}`;
-export const chosenStream = () => new URLSearchParams(location.hash.slice(1)).get("stream");
+const inAddress = (key) => new URLSearchParams(location.hash.slice(1)).get(key);
+
+export const linkTo = (stream, incident) =>
+  `#${new URLSearchParams({ stream, ...(incident && { incident }) })}`;
+export const chosenStream = () => inAddress("stream");
+export const chosenIncident = () => inAddress("incident") ?? "";
 
 export function setUpPicker(refresh) {
   const picker = byId("picker");

@@ -25,6 +25,8 @@ const minute = formatter({ timeStyle: "short" });
 const shortDay = formatter({ day: "numeric", month: "short" });
 const instant = formatter({ minute: "2-digit", second: "2-digit", fractionalSecondDigits: 3 });
 
+export const moment = (seconds) => `${shortDay(seconds)} ${minute(seconds)}`;
+
 // A label on a time axis whose labels are `step` seconds apart.
 export function tick(seconds, step) {
   if (step < 1) return instant(seconds);

@@ -1,0 +1,56 @@
+"""`bdstream learn`: teach a running daemon or cluster a stream's past."""
+
+import secrets
+import time
+from argparse import Namespace
+from collections import deque
+
+import numpy as np
+
+from bdstream.arrays import Rows
+from bdstream.cli.analysis import Analysis
+from bdstream.cli.ordering import append, post
+from bdstream.cli.terminal import say
+from bdstream.errors import InputError
+from bdstream.feeds.stamps import DAY, EARLIEST
+from bdstream.files.report import listed
+from bdstream.incidents.lessons import REMEMBERED, parts_of
+from bdstream.wording import duration, plural, printable
+
+
+def run(arguments: Namespace) -> None:
+    with Analysis(arguments) as analysis:
+        if not analysis.recording.timed:
+            raise InputError("the file has no times, so it cannot be placed in a stream's past")
+        rows, advice = _last_weeks(analysis), analysis.advice()
+    for line in advice:
+        say(line)
+    config, stream, channels = analysis.config, analysis.stream, analysis.channels
+    parts, live = parts_of(rows, channels, secrets.token_hex(8)), []
+    if config.cluster is not None:
+        append(config.cluster, stream, parts)
+    for part in parts if config.cluster is None else ():
+        live = post(config.http, "/private/learn", (stream, part), is_binary=True)["channels"]
+    past = f"{plural(len(rows.times), 'row')} over {duration(float(np.ptp(rows.times)))}"
+    print(printable(f"{stream} learns {past}, of {listed(channels)}"))
+    if live and (absent := [name for name in channels if name not in live]):
+        say(
+            f"warning: the stream has {listed(live)}, but not {listed(absent)}: "
+            "a column is learned for the channel of exactly its name"
+        )
+
+
+def _last_weeks(analysis: Analysis) -> Rows:
+    """What is older would be forgotten again, and times that a daemon rejects are left out."""
+    kept: deque[Rows] = deque()
+    for rows in analysis.aligned():
+        sane = (rows.times >= EARLIEST) & (rows.times <= time.time() + DAY)
+        if sane.any():
+            kept.append(Rows(rows.times[sane], rows.values[sane]))
+            while kept[0].times.max() < kept[-1].times.max() - REMEMBERED:
+                kept.popleft()
+    if not kept:
+        raise InputError("the file has only times before 1980, or more than a day ahead")
+    times, values = (np.concatenate([rows[part] for rows in kept]) for part in range(2))
+    is_recent = times >= times.max() - REMEMBERED
+    return Rows(times[is_recent], values[is_recent])

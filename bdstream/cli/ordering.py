@@ -1,0 +1,71 @@
+"""Reaching the daemon or the cluster that a config describes, with an order."""
+
+import http.client
+import json
+import ssl
+import threading
+from collections.abc import Iterable
+from contextlib import closing
+from typing import Any
+
+import msgspec
+
+from bdstream.config.cluster import Cluster
+from bdstream.config.sockets import Http
+from bdstream.errors import InputError
+from bdstream.incidents.orders import Order
+
+_PATIENCE_SECONDS = 45
+_EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def post(settings: Http, path: str, body: object, is_binary: bool = False) -> Any:
+    """The daemon's answer. Its refusal is an `InputError`."""
+    headers = {"Content-Type": "application/vnd.msgpack" if is_binary else "application/json"}
+    if settings.token is not None:
+        headers["Authorization"] = f"Bearer {settings.token.read()}".encode().decode("latin-1")
+    data = (msgspec.msgpack if is_binary else msgspec.json).encode(body)
+    try:
+        with closing(_connection(settings)) as connection:
+            connection.request("POST", path, data, headers)
+            with connection.getresponse() as response:
+                status, text = response.status, response.read()
+    except (OSError, http.client.HTTPException) as error:
+        cause = getattr(error, "strerror", None) or type(error).__name__
+        raise InputError(
+            f"no daemon answers at {settings.listen} ({cause}): "
+            "start `bdstream run`, or give its config with -c"
+        ) from None
+    if status == 401:
+        raise InputError("the daemon wants its token: give its config with -c")
+    try:
+        answer = json.loads(text)
+        if status == 200:
+            return answer
+        cause = answer["error"]
+    except (ValueError, LookupError, TypeError):
+        cause = f"{settings.listen} answers {status}: is it a daemon of this version?"
+    raise InputError(str(cause))
+
+
+def append(settings: Cluster, stream: str, orders: Iterable[Order]) -> None:
+    from bdstream.cluster.link import Link
+    from bdstream.cluster.ordering import append_order
+
+    impatient = threading.Event()
+    impatient.set()
+    with closing(Link(settings, impatient)) as link:
+        for order in orders:
+            link.run(append_order(link, stream, order))
+
+
+def _connection(settings: Http) -> http.client.HTTPConnection:
+    host, port = settings.address
+    host = _EVERYWHERE.get(host, host)
+    if settings.certificate is None:
+        return http.client.HTTPConnection(host, port, _PATIENCE_SECONDS)
+    # The daemon's own certificate is trusted, whatever names it holds.
+    context = ssl.create_default_context(cafile=settings.certificate)
+    context.check_hostname = False
+    context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
+    return http.client.HTTPSConnection(host, port, timeout=_PATIENCE_SECONDS, context=context)
