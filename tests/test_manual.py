@@ -56,7 +56,8 @@ def test_the_readmes_path_leads_from_a_plug_to_a_message(tmp_path):
             ]
             multiple(plug, "127.0.0.1", broker.port)
             (message,) = wait_until(lambda: phone.accepted, "the message")
-    assert message["title"] == "home: fridge" and "90" in message["message"]
+    assert message["title"] == "home: fridge"
+    assert re.match(r"fridge (reached 9\d\d;|has stayed at .* for [\d.]+ m?s;)", message["message"])
 
 
 def test_the_readme_lists_every_page():

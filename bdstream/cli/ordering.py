@@ -4,19 +4,39 @@ import http.client
 import json
 import ssl
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import closing
 from typing import Any
 
 import msgspec
 
+from bdstream.cli.terminal import say
 from bdstream.config.cluster import Cluster
 from bdstream.config.sockets import Http
 from bdstream.errors import InputError
 from bdstream.incidents.orders import Order
 
-_PATIENCE_SECONDS = 45
+_PATIENCE_SECONDS, _LISTENING_SECONDS, _STARTING_SECONDS = 45, 10, 600
 _EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+def wait_for_start(settings: Http) -> None:
+    """A daemon that has just been started needs a moment to listen, and may have to compile."""
+    began, has_said = time.monotonic(), False
+    while (waited := time.monotonic() - began) < _STARTING_SECONDS:
+        try:
+            with closing(_connection(settings)) as connection:
+                connection.request("GET", "/-/ready")
+                if connection.getresponse().status != 503:
+                    return
+        except (OSError, http.client.HTTPException):
+            if waited > _LISTENING_SECONDS:
+                return
+        if waited > 2 and not has_said:
+            say(f"waiting for the daemon at {settings.listen} to be ready")
+            has_said = True
+        time.sleep(0.2)
 
 
 def post(settings: Http, path: str, body: object, is_binary: bool = False) -> Any:

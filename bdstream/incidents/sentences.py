@@ -31,6 +31,10 @@ class _Comparison(NamedTuple):
 def concern_of(habits: Habits, channel: int, names: Sequence[str], unit: str) -> Concern:
     """What the kernel has just told of a channel."""
     told, name = _plainest(habits, channel), names[channel]
+    # A stay counts its first reading as one usual pause, which is too much after a slower past.
+    pace, step = habits.channels[channel].pace, habits.clock[0].step
+    if m.FAMILY[told.measure] <= m.STAY and 10 * step < pace:
+        told.length -= pace - step
     partners = tuple(names[other] for other in habits.channels[channel].partners if other >= 0)
     kind, expected, observed, text = _Reader(habits, channel, told, unit).compare(partners)
     # With one partner alone there is no telling which of the two has failed.

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Annotated, TypeVar
 
 import msgspec
@@ -18,6 +19,7 @@ from bdstream.runtime.views import StreamView
 
 JSON, MSGPACK = "application/json", "application/vnd.msgpack"
 _PATIENCE_SECONDS = 30
+_MOST_NAMES = 20
 
 Body = TypeVar("Body")
 
@@ -56,8 +58,9 @@ class Orders:
     async def _learn(self, request: web.Request) -> object:
         stream, part = await _body(request, msgspec.msgpack.Decoder(tuple[str, Teach]).decode)
         await self._submit(stream, part)
-        view = self.views().get(stream)
-        return {"channels": [*view.channels] if view else []}
+        views = self.views()
+        live = islice((name for name, view in views.items() if view.rows), _MOST_NAMES)
+        return {"channels": [*views[stream].channels] if stream in views else [], "live": [*live]}
 
     async def _submit(self, stream: str, order: Order) -> list[News]:
         answer = asyncio.wrap_future(self.desk.submit(stream, order))

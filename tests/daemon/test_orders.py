@@ -109,3 +109,20 @@ def test_an_idle_streams_incident_stays_open_and_can_be_accepted(tmp_path):
         assert daemon.metric("incident_open") == 1
         assert order(daemon, "accept", incidents(daemon)[0]["id"]) == 0
         assert daemon.metric("incident_open") is None
+
+
+def test_learn_waits_for_a_starting_daemon_and_warns_of_names_that_do_not_report(tmp_path, capsys):
+    past = feed.write_past(tmp_path, 100)
+    daemon = Daemon(tmp_path, cold=True).launch()
+    try:
+        assert order(daemon, "learn", past) == 0
+        daemon.send({"stream": "kitchen", "values": {"fridge": 1}})
+        daemon.wait_for_samples("kitchen", 1)
+        assert "warning" not in capsys.readouterr().err
+        assert (
+            order(daemon, "learn", past) == order(daemon, "learn", past, "--stream", "kichen") == 0
+        )
+    finally:
+        daemon.kill()
+    said = capsys.readouterr().err
+    assert "but not 'volts'" in said and "'kichen' is not reporting, unlike 'kitchen'" in said

@@ -9,7 +9,7 @@ import numpy as np
 
 from bdstream.arrays import Rows
 from bdstream.cli.analysis import Analysis
-from bdstream.cli.ordering import append, post
+from bdstream.cli.ordering import append, post, wait_for_start
 from bdstream.cli.terminal import say
 from bdstream.errors import InputError
 from bdstream.feeds.stamps import DAY, EARLIEST
@@ -26,16 +26,21 @@ def run(arguments: Namespace) -> None:
     for line in advice:
         say(line)
     config, stream, channels = analysis.config, analysis.stream, analysis.channels
-    parts, live = parts_of(rows, channels, secrets.token_hex(8)), []
-    if config.cluster is not None:
+    parts = parts_of(rows, channels, secrets.token_hex(8))
+    seen: dict[str, list[str]] = {"channels": [], "live": []}
+    if config.cluster is None:
+        wait_for_start(config.http)
+        for part in parts:
+            seen = post(config.http, "/private/learn", (stream, part), is_binary=True)
+    else:
         append(config.cluster, stream, parts)
-    for part in parts if config.cluster is None else ():
-        live = post(config.http, "/private/learn", (stream, part), is_binary=True)["channels"]
     past = f"{plural(len(rows.times), 'row')} over {duration(float(np.ptp(rows.times)))}"
     print(printable(f"{stream} learns {past}, of {listed(channels)}"))
-    if live and (absent := [name for name in channels if name not in live]):
+    if seen["live"] and not seen["channels"]:
+        say(f"warning: {stream!r} is not reporting, unlike {listed(seen['live'])}: see --stream")
+    elif seen["channels"] and (absent := [n for n in channels if n not in seen["channels"]]):
         say(
-            f"warning: the stream has {listed(live)}, but not {listed(absent)}: "
+            f"warning: the stream has {listed(seen['channels'])}, but not {listed(absent)}: "
             "a column is learned for the channel of exactly its name"
         )
 

@@ -33,7 +33,8 @@ def listed(log: EventLog, views: Mapping[str, StreamView]) -> Document:
 
 
 def chosen(log: EventLog, stream: str, wanted: str) -> Document | None:
-    texts = log.page(Selection(stream, id=wanted), 1, None)[0]
+    is_id = wanted.isascii() and wanted.isalnum()
+    texts = log.page(Selection(stream, id=wanted), 1, None)[0] if is_id else []
     return _incident(texts[0]) if texts else None
 
 
