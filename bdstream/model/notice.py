@@ -6,7 +6,7 @@ from functools import cache
 
 from numba.core import event
 
-NOTICE = "Compiling the detector for this machine. This takes under a minute, and happens once."
+NOTICE = "Compiling the detector for this machine. This takes about a minute, and happens once."
 
 Notify = Callable[[str], object]
 

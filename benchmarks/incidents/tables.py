@@ -82,24 +82,14 @@ def nab(_):
     yield "nab", table(["", "Messages", "Score"], rows)
 
 
-def wide_building(frames, channels=64, days=120):
-    """One stream of many real meters: stretches of the buildings, each shifted by whole weeks."""
-    length, week = 96 * days, 96 * 7
-    starts = [(frame, at) for at in range(0, 96 * 180, week) for frame in frames][:channels]
-    columns = {
-        f"m{n}": frame.power.to_numpy()[at : at + length] for n, (frame, at) in enumerate(starts)
-    }
-    return frames[0][:length].drop(columns="power").assign(**columns)
-
-
 def budget(rng):
     groups = {name: data.group(name, rng) for name in ("buildings", "house", "solar")}
     planted = {name: _planted(name, frames, 24, rng) for name, frames in groups.items()}
-    wide, rows = [(wide_building(groups["buildings"]), ())], []
+    rows = []
     for value in BUDGETS:
         cells = []
         for trials in planted.values():
             runs = _runs(Ours, trials, budget=value)
             cells.append(f"{_rate(runs)} ({np.mean([*judging.told(Ours, runs).values()]):.0%})")
-        rows.append([value, *cells, _rate(_runs(Ours, wide, budget=value))])
-    yield "budget", table(["`budget`", *planted, "64 buildings in one stream"], rows)
+        rows.append([value, *cells])
+    yield "budget", table(["`budget`", *planted], rows)

@@ -5,7 +5,7 @@ import math
 from bdstream.incidents.habits.measures import DUTY, PERIOD
 from bdstream.incidents.habits.spans import add
 from bdstream.incidents.habits.state import Habits
-from bdstream.incidents.habits.usual import SHORTEST_CYCLE, forget
+from bdstream.incidents.habits.usual import EVEN, SHORTEST_CYCLE, forget
 from bdstream.model.jit import inner
 from bdstream.model.track import Record
 
@@ -13,6 +13,8 @@ from bdstream.model.track import Record
 HYSTERESIS = 0.34
 # One cycle counts as at most this far from the usual, in logs, so that a defrost is no rhythm.
 FURTHEST = 1.0
+# In an even rhythm, a cycle this much longer than usual is a pause, which is for stays to judge.
+PAUSE = 1.6
 # The usual rhythm is that of about this many cycles, and the present one of that many.
 USUAL_CYCLES, PRESENT_CYCLES = 64, 2
 # The weight that the mean's past keeps at each block.
@@ -53,6 +55,8 @@ def is_starting(channel: Record, age: float) -> bool:
 @inner
 def _count_cycle(channel: Record, off: float, on: float) -> None:
     is_known = channel.cycles >= 8
+    if is_known and channel.unevenness[1] < EVEN and math.log(on + off) > channel.rhythm[1] + PAUSE:
+        return
     if not channel.alarms:
         channel.cycles = min(channel.cycles + 1, USUAL_CYCLES)
     for part in range(2):

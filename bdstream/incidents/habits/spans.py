@@ -10,11 +10,13 @@ from bdstream.incidents.habits.measures import (
     DUTY,
     HOUR,
     LEVEL,
+    MOTION,
     OF_SPAN,
     SPAN_COUNT,
     SPANS,
 )
 from bdstream.incidents.habits.state import IN_HAND, Habits
+from bdstream.incidents.habits.usual import EVEN
 from bdstream.model.jit import inlined, inner
 from bdstream.model.track import Record
 
@@ -89,7 +91,7 @@ def _judge_span(habits: Habits, number: int, family: int, span: int) -> None:
         sign, record = 1 - 2 * side, habits.measures[number, OF_SPAN[family, span] + side]
         evidence.measure, evidence.observed = OF_SPAN[family, span] + side, sign * total / count
         evidence.length = SPANS[span]
-        evidence.hold = max(HOLD * SPANS[span], 2.1 * HOUR * (family >= DAILY))
+        evidence.hold = max(HOLD * SPANS[span], 2.1 * _time_between(channel, family))
         evidence.age, first = bins[0].age, 0
         # It began with the first bin that is nearer to this mean than to the usual.
         halfway = (evidence.observed + min(record.middle, evidence.observed)) / 2
@@ -99,6 +101,15 @@ def _judge_span(habits: Habits, number: int, family: int, span: int) -> None:
             first += 1
         evidence.row, evidence.time = bins[first].row, bins[first].time
         judge(habits, number, sign * newest)
+
+
+@inner
+def _time_between(channel: Record, family: int) -> float:
+    """How long it is until a family has a new value. A load that cycles moves once a cycle."""
+    cycles = family >= DUTY or (
+        family == MOTION and channel.cycles >= 16 and channel.unevenness[1] < EVEN
+    )
+    return HOUR if family >= DAILY else min(HOUR, math.exp(channel.rhythm[1])) * cycles
 
 
 @inner

@@ -56,19 +56,19 @@ WARM_UP = 1500
 WARY_SECONDS = 45 * DAY
 # Further fixed parts of a scale. Of a stay: shares of the channel's spread, and of how much the
 # level at which it turns back varies. Of a brief one: of its spread, and of its large steps.
-SPREAD_SHARE, TURN_SHARE, BRIEF_SHARE, JOLT_SHARE = 0.004, 0.1, 0.06, 0.27
+SPREAD_SHARE, TURN_SHARE, BRIEF_SHARE, JOLT_SHARE = 0.004, 0.1, 0.061, 0.35
 # Of a rhythm: a share of its unevenness.
 UNEVEN_SHARE = 0.29
 # Of a peak, and of a burst: a share of the usual spikes that are as short, or a reading shorter.
-SPIKE_SHARE, LONGER_SHARE = 0.56, 0.3
+SPIKE_SHARE, LONGER_SHARE = 0.56, 0.24
 # Of a stay that only noise or spikes ever end: a share of how far out these lie.
 FRINGE = 1.0
 # The same, as shares of the sensor's resolution: of a stay, and of a mean.
 STAY_GRAIN, MEAN_GRAIN = 0.5, 0.2
 # And of a mean step: a share of the channel's swing.
 MOTION_SWING = 0.002
-# A cycle shorter than this many readings is noise.
-SHORTEST_CYCLE = 8
+# A cycle shorter than this many readings is noise. A rhythm is even up to that unevenness.
+SHORTEST_CYCLE, EVEN = 8, 0.3
 
 
 @inner
