@@ -66,9 +66,10 @@ class Dependencies:
         chances = self._chances.copy()
         np.fill_diagonal(chances, np.nan)
         learned = np.flatnonzero(np.isfinite(chances))
-        strongest = learned[np.argsort(-chances.flat[learned], kind="stable")][:limit].tolist()
-        places = [divmod(flat, len(self.channels)) for flat in strongest]
-        return [(self.channels[a], self.channels[b], float(chances[a, b])) for a, b in places]
+        strongest = learned[np.argsort(-chances.flat[learned], kind="stable")][:limit]
+        names = np.array(self.channels, object)
+        given, channel = (names[own].tolist() for own in np.divmod(strongest, len(names)))
+        return list(zip(given, channel, chances.flat[strongest].tolist(), strict=True))
 
     @cached_property
     def configurations(self) -> tuple[Configuration, ...]:

@@ -37,8 +37,9 @@ class BernoulliDetector(DriftAndWarningDetector):
 
     def update(self, x: float) -> None:
         events = self._detector.update([x])
-        self._drift_detected = any(event.status == "confirmed" for event in events)
+        self._drift_detected = False
         for event in events:
+            self._drift_detected |= event.status == "confirmed"
             if event.status == "provisional":
                 self._provisional.add(event.id)
             else:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from bdstream import StreamDetector, detect
-from bdstream.model.evidence.segments import rank, sort
-from bdstream.model.sampler.chain import append, new_chain
-from bdstream.model.track import despike
+from bdstream.model.sampler.chain import new_chain
+from bdstream.model.segments import rank
+from bdstream.model.spikes import SPIKE, despike
+from bdstream.model.track import append
 from bdstream.options import Options
 
 
@@ -61,13 +62,12 @@ def outline(changes):
 
 
 def one_segment(values, limit=np.inf, **options):
-    """A chain whose only track holds `values` as one ranked segment; its track; and its state."""
-    chain = new_chain(["a"], Options(**options), len(values), 1, 0.5)
-    track, state = chain.tracks[0], chain.channels[0]
+    """A chain whose only track holds `values` as one ranked segment, and that track."""
+    chain = new_chain(["a"], Options(**options), len(values), 1, 1, 0.5)
+    track = chain.tracks[0]
     for row, value in enumerate(values):
-        append(track, state, value, row, np.nan)
-    despike(track, state, 0, state.count, limit, chain.scratch.floats)
-    sort(track, 0, 0, state.count, True, chain.scratch)
-    rank(track, 0, state.count, state.kind, chain.scratch)
-    state.ranked = state.count
-    return chain, track, state
+        append(track, float(value), row, np.nan, False)
+    despike(track, 0, track.count, limit / SPIKE)
+    rank(track, 0)
+    track.first = 0
+    return chain, track

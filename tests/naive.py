@@ -61,14 +61,6 @@ def slope_contrast(values, p, width):
     return level_contrast(values, p + half, half) - level_contrast(values, p - half, half)
 
 
-def peaks(values, width, least, contrast):
-    """The sites at which a contrast's size is above `least` and at a local maximum."""
-    sites = range(width, len(values) - width + 1)
-    sizes = [0.0, *(abs(contrast(values, p, width)) for p in sites), 0.0]
-    around = zip(sites, sizes, sizes[1:], sizes[2:], strict=False)
-    return [p for p, before, size, after in around if size > max(least, before) and size >= after]
-
-
 def squares_left(values, *columns):
     """The sum of squares that a least-squares fit of a constant and the columns leaves."""
     design = np.column_stack([np.ones(len(values)), *columns])

@@ -82,6 +82,15 @@ def silent_in(channels: Sequence[str], values: Floats, options: Options) -> list
     ]
 
 
+def lapsed_in(
+    channels: Sequence[str], rows: Sequence[NDArray[np.int64]], needed: Collection[str], since: int
+) -> list[str]:
+    """The same for a stream, whose channels have readings at these `rows`."""
+    reported = np.unique(np.concatenate(rows))
+    named = zip(channels, rows, strict=True)
+    return [name for name, own in named if name in needed and has_lapsed(own, reported, since)]
+
+
 def has_lapsed(rows: NDArray[np.int64], reported: NDArray[np.int64], since: int) -> bool:
     """Whether a channel with readings at these rows has paused for too long, since some row.
 

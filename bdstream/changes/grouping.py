@@ -1,20 +1,25 @@
 """From the sampler's findings, one for each channel, to changes that name their channels."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+import struct
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
+from bdstream.changes.absence import relied_on
+from bdstream.compiled.structs import span
 from bdstream.model.sampler.chain import Chain
-from bdstream.model.sampler.findings import FINDING, read_findings
-from bdstream.model.sampler.sites import TOLERANCE
+from bdstream.model.sampler.columns import TOLERANCE
+from bdstream.model.sampler.findings import Found, Sheet, read_findings
 from bdstream.options import Options
 from bdstream.records import Change, Shift
 
+_CHANNEL = attrgetter("channel")
+
 
 class Finding(NamedTuple):
-    """One channel's part in a change, as `model.sampler.findings.FINDING` holds it."""
+    """One channel's part in a change, as `model.sampler.findings.Found` holds it."""
 
     column: int
     channel: int
@@ -35,13 +40,46 @@ class Finding(NamedTuple):
         return min(self.probability * self.share, 1.0)
 
 
-def findings_of(chain: Chain, room: int = 64) -> list[Finding]:
-    """The chain's changes that are not frozen, in order of row."""
-    findings = np.empty(room, FINDING)
-    count = read_findings(chain, findings)
-    if count > room:
-        return findings_of(chain, count)
-    return sorted(map(Finding._make, findings[:count].tolist()))
+_FOUND = struct.Struct(
+    "=" + "".join("q" if kind is int else "d" for kind in Found.__annotations__.values())
+)
+_FINDING = partial(tuple.__new__, Finding)
+
+
+class Fields(NamedTuple):
+    """Those of a `Change`, which an `Event` begins with too."""
+
+    row: int
+    time: float | None
+    channels: tuple[str, ...]
+    probability: float
+    earliest: int
+    latest: int
+    shifts: Mapping[str, Shift]
+
+    @classmethod
+    def of(cls, old: Change) -> "Fields":
+        return cls(
+            old.index, old.time, old.channels, old.probability, old.earliest, old.latest, old.shifts
+        )
+
+
+class Reader:
+    """Reads a chain's changes that are still sampled."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain = chain
+        self._make_room(1)
+
+    def _make_room(self, count: int) -> None:
+        self._sheet = Sheet(span(Found, count))
+        self._room, self._found = count, self._sheet.found.array.view("u1").data
+
+    def findings(self, confirmed_too: bool = False) -> list[Finding]:
+        """In order of row."""
+        while (count := read_findings(self._chain, confirmed_too, self._sheet)) > self._room:
+            self._make_room(count)
+        return sorted(map(_FINDING, _FOUND.iter_unpack(self._found[: count * _FOUND.size])))
 
 
 class Namer:
@@ -54,26 +92,33 @@ class Namer:
         self.channels = tuple(channels)
         self._kinds = [options.watch_of(name) for name in channels]
         self._least = [options.min_shift_of(name) for name in channels]
+        self._has_least, self._has_rules = any(self._least), bool(relied_on(options))
         self._required = [(options.requires or {}).get(name, name) for name in channels]
         sets = options.configurations
         self._allowed = None if sets is None else {frozenset(names) for names in sets}
 
-    def is_large_enough(self, finding: Finding) -> bool:
-        return abs(finding.after - finding.before) >= self._least[finding.channel]
+    def large_enough(self, findings: list[Finding]) -> list[Finding]:
+        if not self._has_least:
+            return findings
+        return [f for f in findings if abs(f.after - f.before) >= self._least[f.channel]]
 
     def allows(self, names: Collection[str]) -> bool:
         return self._allowed is None or frozenset(names) in self._allowed
 
     def lawful(self, findings: list[Finding], told: Collection[str]) -> list[Finding]:
         """Those of `findings` that the rules let join the channels that were `told` before."""
+        if not self._has_rules:
+            return findings
         names = {*told, *(self.channels[finding.channel] for finding in findings)}
         kept = [f for f in findings if self._required[f.channel] in names]
         if len(kept) < len(findings):
             return self.lawful(kept, told)
         return findings if self.allows(names) else []
 
-    def group(self, findings: Iterable[Finding]) -> list[list[Finding]]:
+    def group(self, findings: list[Finding]) -> list[list[Finding]]:
         """Findings in order of row, gathered into changes. Nearby columns are one change."""
+        if len(findings) == 1:
+            return [findings]
         columns: dict[int, list[Finding]] = {}
         for finding in findings:
             columns.setdefault(finding.column, []).append(finding)
@@ -90,20 +135,19 @@ class Namer:
     def shift(self, finding: Finding) -> Shift:
         return Shift(self._kinds[finding.channel], finding.before, finding.after, finding.certainty)
 
-    def change(self, group: Sequence[Finding]) -> Change:
+    def change(self, group: Sequence[Finding]) -> Fields:
         """The change that a group of findings makes, at the first of their readings."""
-        first = min(group, key=lambda finding: finding.row)
-        shifts = {self.channels[f.channel]: self.shift(f) for f in sorted(group, key=_channel)}
-        return Change(
-            index=first.row,
-            time=None if math.isnan(first.time) else first.time,
-            channels=tuple(shifts),
-            probability=max(finding.probability for finding in group),
-            earliest=min(first.row, *(finding.earliest for finding in group)),
-            latest=max(first.row, *(finding.latest for finding in group)),
-            shifts=shifts,
+        first, shifts = group[0], {}
+        probability, earliest, latest = first.probability, first.earliest, first.latest
+        for f in sorted(group, key=_CHANNEL):
+            first, shifts[self.channels[f.channel]] = (
+                f if f.row < first.row else first,
+                self.shift(f),
+            )
+            if f is not group[0]:
+                probability = max(probability, f.probability)
+                earliest, latest = min(earliest, f.earliest), max(latest, f.latest)
+        row, time = first.row, None if math.isnan(first.time) else first.time
+        return Fields(
+            row, time, tuple(shifts), probability, min(row, earliest), max(row, latest), shifts
         )
-
-
-def _channel(finding: Finding) -> int:
-    return finding.channel

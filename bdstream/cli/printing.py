@@ -18,7 +18,10 @@ _INCIDENT_COLUMNS = ("began", "told", "ended", "id", "kind", "what")
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(_finite(document), allow_nan=False))
+    try:
+        print(json.dumps(document, allow_nan=False))
+    except ValueError:
+        print(json.dumps(_finite(document), allow_nan=False))
 
 
 def change_rows(change: Fields, zone: tzinfo, has_fractions: bool) -> list[dict[str, str]]:

@@ -1,22 +1,31 @@
 """The logs of events and of incidents: each revision is written once, however often it is found."""
 
 import json
+import secrets
 import threading
+from collections import deque
 from collections.abc import AsyncGenerator, Callable, Iterator, Sequence
 from contextlib import aclosing, closing
 from datetime import datetime
+from functools import partial
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import msgspec
 
 from bdstream.cluster.following import Entry, Rewound, extent, fetch, follow
-from bdstream.cluster.lease import Lease, replace
-from bdstream.cluster.link import NO_LOG, Link
+from bdstream.cluster.lease import WRONG_SEQUENCE, Lease
+from bdstream.cluster.link import NO_LOG, Link, together
 from bdstream.config.cluster import Cluster
 from bdstream.errors import InputError
 from bdstream.records import PASSING, News, Selection, Topic, news_json
 from bdstream.runtime.counters import Counters
 from bdstream.wording import Fields
+
+# A batch is twice as long as what was stored of the last full one, up to this many events.
+_LARGEST_BATCH = 128
+# JetStream's errors for the wrong event before this one: by its position, and by its id.
+_UNEXPECTED = (WRONG_SEQUENCE, 10070)
 
 
 class WrittenEvent(NamedTuple):
@@ -54,7 +63,7 @@ class EventWriter:
         self._log = link.settings.log(topic)
         self._subject = link.settings.subject(topic, partition)
         self._readings = link.settings.log("readings", partition)
-        self._revision = 0
+        self._revision, self._batch_size = 0, _LARGEST_BATCH
         # The events that are there and may be detected again, up to this position in the readings.
         self._known: dict[tuple[str, int], int] = {}
         self._horizon = 0
@@ -77,19 +86,48 @@ class EventWriter:
         self._horizon = (await extent(self._link, self._readings))["last_seq"]
 
     async def write(self, events: Sequence[tuple[str, News]]) -> None:
+        waiting: deque[tuple[News, bytes]] = deque()
         for stream, event in events:
             text = news_json(stream, event)
             if len(text) > self._link.most_bytes:
                 cause = f"stream {stream!r}: an event has {len(text):,} bytes"
                 self._counters.reject("too_large", f"{cause}, more than NATS's max_payload")
+            else:
+                waiting.append((event, text))
+        while waiting:
+            batch = list(takewhile(self._is_new, islice(waiting, self._batch_size)))
+            if not batch:
+                event, _ = waiting.popleft()
+                del self._known[event.id, event.revision]
                 continue
-            while self._known.pop((event.id, event.revision), None) is None:
-                if revision := await replace(self._link, self._subject, text, self._revision):
-                    self._revision = self.last = revision
-                    self._on_stored(WrittenEvent(revision, text, event.status not in PASSING))
-                    break
+            positions = await self._append([text for _, text in batch])
+            for position in positions:
+                (event, text), self._revision, self.last = waiting.popleft(), position, position
+                self._on_stored(WrittenEvent(position, text, event.status not in PASSING))
+            if len(positions) < len(batch) or len(batch) == self._batch_size:
+                self._batch_size = max(1, min(2 * len(positions), _LARGEST_BATCH))
+            if not positions:
                 await self._lease.renew()
                 await self.resume(self.last)
+
+    def _is_new(self, waiting: tuple[News, bytes]) -> bool:
+        return (waiting[0].id, waiting[0].revision) not in self._known
+
+    async def _append(self, texts: Sequence[bytes]) -> list[int]:
+        """Send all without waiting, and return the positions of the first so many that are stored.
+
+        Each but the first must follow the one before it directly. So another partition's event
+        cuts a batch short, and nothing can be stored out of order.
+        """
+        name, requests = secrets.token_hex(8), []
+        condition = {"Nats-Expected-Last-Subject-Sequence": str(self._revision)}
+        for number, text in enumerate(texts):
+            headers = {"Nats-Msg-Id": f"{name}-{number}", **condition}
+            requests.append(partial(self._link.request, self._subject, text, headers, _UNEXPECTED))
+            condition = {"Nats-Expected-Last-Msg-Id": headers["Nats-Msg-Id"]}
+        async with self._link.batching:
+            answers = await together((request() for request in requests), len(requests))
+        return list(takewhile(bool, (answer.get("seq", 0) for answer in answers)))
 
     def settled(self, position: int) -> int:
         """Where the events begin that the readings after `position` may cause."""

@@ -66,6 +66,9 @@ class Link:
         first = random.randrange(len(settings.servers))
         self._servers = itertools.cycle(settings.servers[first:] + settings.servers[:first])
         self._connecting = asyncio.Lock()
+        self.batching = (
+            asyncio.Lock()
+        )  # Batches of events take turns, or each cuts the other short.
         self._troubles: dict[object, str] = {}
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="nats", daemon=True)
@@ -207,7 +210,7 @@ class _NoConnection(ConnectionError):
     pass
 
 
-async def together(works: Iterable[Awaitable[Result]]) -> list[Result]:
+async def together(works: Iterable[Awaitable[Result]], at_once: int = _AT_ONCE) -> list[Result]:
     """The results, with a few under way at a time. The first failure ends the rest."""
     waiting, results = enumerate(works), {}
 
@@ -215,7 +218,7 @@ async def together(works: Iterable[Awaitable[Result]]) -> list[Result]:
         for index, work in waiting:
             results[index] = await work
 
-    tasks = [asyncio.create_task(work_on()) for _ in range(_AT_ONCE)]
+    tasks = [asyncio.create_task(work_on()) for _ in range(at_once)]
     try:
         await asyncio.gather(*tasks)
     finally:

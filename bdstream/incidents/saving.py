@@ -11,7 +11,7 @@ from bdstream.incidents.casebook import Casebook
 from bdstream.incidents.followers import Followers
 from bdstream.incidents.habits.state import PER_CHANNEL, Habits, Records, new_habits
 from bdstream.incidents.lessons import Lesson
-from bdstream.stream.saving import Columns, columns_of, fill
+from bdstream.stream.columns import Columns, columns_of, fill
 from bdstream.versions import FORMAT, Versioned, decode
 
 _WHAT = "the saved state of its incidents"

@@ -9,10 +9,9 @@ import numpy as np
 from bdstream.incidents.casebook import Concern, lasting
 from bdstream.incidents.habits import measures as m
 from bdstream.incidents.habits.calendar import last_hours
-from bdstream.incidents.habits.state import TOLD, UNTIMED_STEP, Habits
+from bdstream.incidents.habits.state import TOLD, UNTIMED_STEP, Habits, Record
 from bdstream.incidents.habits.stays import QUIET_READINGS, SUDDEN, is_used
 from bdstream.incidents.habits.usual import RANGE, horizon
-from bdstream.model.track import Record
 from bdstream.records import Kind
 from bdstream.wording import listing, number
 

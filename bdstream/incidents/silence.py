@@ -11,7 +11,7 @@ import msgspec
 from bdstream.incidents.habits.concerns import LASTING
 from bdstream.incidents.habits.measures import DAY, HOUR
 from bdstream.incidents.habits.scan import GAPS_KEPT
-from bdstream.model.track import Record
+from bdstream.incidents.habits.state import Record
 from bdstream.records import Incident, Outcome
 from bdstream.wording import duration, listing
 

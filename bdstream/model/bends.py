@@ -1,83 +1,80 @@
 """The segment-wide test for a channel whose slope is watched: does its straight line bend at p?
 
-It is least squares on readings that are clean of spikes, since ranks cannot tell one rising slope
-from another. As with ranks, the statistic at every split is a running sum, kept in `excess`. A jump
-also ends a line, but it is no change of slope: it is sampled, and then not reported.
+It is least squares on readings without spikes, since ranks cannot tell one rising slope from
+another. As with ranks, the statistic at every split is a running sum, kept in `excess`. A jump also
+ends a line, but it is no change of slope: it is sampled, and then not reported.
 """
 
-from bdstream.model.jit import inner
-from bdstream.model.track import SHORTEST, Record, Track
+from bdstream.compiled.jit import inner
+from bdstream.model.noise_state import Noise
+from bdstream.model.track import SHORTEST, Track, total
 
-# In squared z-scores: by how much a bend must fit better than a jump.
+# In variances: by how much a bend must fit better than a jump, which has as many parameters.
 MARGIN = 4.0
-# The widest contrast, as a level, that a turn leaves mostly unspoilt.
-UNSPOILT = 5
+# The widest contrast, as a level, that a turn leaves unspoilt.
+UNSPOILT = 3
+# White noise gives a contrast of slopes this many times its variance, over the width.
+SLOPE_VARIANCE = 8
 
 
 @inner
 def sum_residuals(track: Track, start: int, stop: int) -> None:
-    """Fit a line, and leave the running sum of the running sum of its residuals."""
-    count, origin, middle, mean = stop - start, track[start].clean, 0.0, 0.0
+    """Fit a line. Its residuals go to `floats`, and their double running sum to `excess`."""
+    readings, mean, middle = track.readings, total(track, start, stop) / (stop - start), 0.0
     for p in range(start, stop):
-        middle += (track[p].row - track[start].row) / count
-        mean += (track[p].clean - origin) / count
+        middle += (readings[p].row - readings[start].row) / (stop - start)
     products = squares = once = twice = 0.0
     for p in range(start, stop):
-        offset = track[p].row - track[start].row - middle
-        products += offset * (track[p].clean - origin - mean)
-        squares += offset * offset
-    slope = products / squares if count > 1 else 0.0
+        offset = readings[p].row - readings[start].row - middle
+        products, squares = products + offset * (total(track, p, p + 1) - mean), squares + offset**2
+    slope = products / squares if squares else 0.0
     for p in range(start, stop):
-        track[p].excess = twice
-        offset = track[p].row - track[start].row - middle
-        once += track[p].clean - origin - mean - slope * offset
+        line = mean + slope * (readings[p].row - readings[start].row - middle)
+        readings[p].excess, track.floats[p - start] = twice, total(track, p, p + 1) - line
+        once += track.floats[p - start]
         twice += once
 
 
 @inner
-def gains(track: Track, p: int) -> tuple[float, float]:
-    """By how much a bend at p lowers its segment's sum of squares, and by how much a jump does."""
-    reading = track[p]
-    whole = float(reading.stop - reading.start)
-    sizes = (p - reading.start) * (reading.stop - p) / whole
-    once = reading.excess - track[p - 1].excess
+def gains(track: Track, start: int, p: int, stop: int) -> tuple[float, float]:
+    """By how much a bend at p lowers the line's sum of squares, and by how much a jump does."""
+    whole, twice = float(stop - start), track.readings[p - 1].excess
+    sizes, once = (p - start) * (stop - p) / whole, track.readings[p].excess - twice
     # A bend at p leaves p - 1 on the old line.
-    arms = (p - reading.start - 0.5) * (reading.stop - p + 0.5) / whole
-    bend = track[p - 1].excess ** 2 / (arms**3 / 3)
-    return bend, once * once / (sizes * (1 - 3 * sizes / whole))
+    arms = (p - start - 0.5) * (stop - p + 0.5) / whole
+    return 3 * twice * twice / (arms * arms * arms), once * once / (sizes * (1 - 3 * sizes / whole))
 
 
 @inner
-def squared_z(track: Track, p: int, noise: Record) -> float:
-    """The squared z-score of a bend or a jump at p, whichever fits better."""
-    bend, jump = gains(track, p)
-    variance = long_run_variance(noise, UNSPOILT)
-    return max(bend / variance - MARGIN, jump / variance)
+def line_gain(track: Track, start: int, p: int, stop: int, variance: float) -> float:
+    """The gain of a bend or a jump at p, whichever fits better."""
+    bend, jump = gains(track, start, p, stop)
+    return max(bend - MARGIN * variance, jump)
 
 
 @inner
-def is_jump(track: Track, p: int, noise: Record) -> bool:
-    """Whether a change at p does not, or not yet, show a new slope."""
-    bend, jump = gains(track, p)
-    short = min(p - track[p].start, track[p].stop - p) < 2 * SHORTEST
-    return short or bend - jump < MARGIN * long_run_variance(noise, UNSPOILT)
-
-
-@inner
-def long_run_variance(noise: Record, widest: int) -> float:
-    """The variance of white noise whose contrasts, up to a level, are as large as the channel's."""
-    variance = 0.0
-    for level in range(1, widest + 1):
-        variance = max(variance, noise.variance[level] * (1 << level) / 8)
-    return variance
-
-
-@inner
-def likeliest_bend(track: Track, first: int, stop: int, noise: Record) -> int:
-    """The position from `first` to `stop`, all in one segment, with the largest z-score."""
+def likeliest_bend(
+    track: Track, start: int, stop: int, first: int, last: int, variance: float
+) -> int:
+    """The position from `first` to `last` with the largest gain."""
     best, most = first, 0.0
-    for p in range(first, stop):
-        square = squared_z(track, p, noise)
-        if square > most:
-            best, most = p, square
+    for p in range(first, last + 1):
+        gain = line_gain(track, start, p, stop, variance)
+        best, most = (p, gain) if gain > most else (best, most)
     return best
+
+
+@inner
+def is_jump(track: Track, start: int, p: int, stop: int, noise: Noise) -> bool:
+    """Whether a change at p does not, or not yet, show a new slope."""
+    bend, jump = gains(track, start, p, stop)
+    return min(p - start, stop - p) < 2 * SHORTEST or bend - jump < MARGIN * line_variance(noise)
+
+
+@inner
+def line_variance(noise: Noise) -> float:
+    """The variance of white noise whose narrow contrasts are as large as the channel's."""
+    variance = 0.0
+    for level in range(1, UNSPOILT + 1):
+        variance = max(variance, noise.variance[level] * (1 << level) / SLOPE_VARIANCE)
+    return variance

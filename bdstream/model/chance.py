@@ -1,24 +1,31 @@
-"""Random numbers whose whole state is two integers, so that it is easy to store."""
+"""Random numbers whose whole state is two integers."""
 
 import hashlib
 
-import numpy as np
-from numpy.typing import NDArray
+from bdstream.compiled.jit import inner
+from bdstream.compiled.structs import Struct, struct
 
-from bdstream.model.jit import inner
+# L'Ecuyer's combined generator of 1988: each half's modulus and multiplier.
+FIRST_MODULUS, SECOND_MODULUS = 2147483563, 2147483399
+FIRST_FACTOR, SECOND_FACTOR = 40014, 40692
 
-State = NDArray[np.int64]
+
+@struct
+class Dice(Struct):
+    first: int
+    second: int
 
 
-def first_state(seed: int) -> tuple[int, int]:
-    """The generator's state for a seed. Nearby seeds give unrelated draws."""
+def new_dice(seed: int) -> Dice:
+    """Nearby seeds give unrelated draws."""
     number = int.from_bytes(hashlib.sha256(str(int(seed)).encode()).digest())
-    return 1 + number % 2147483562, 1 + (number >> 64) % 2147483398
+    rest, first = divmod(number, FIRST_MODULUS - 1)
+    return Dice(1 + first, 1 + rest % (SECOND_MODULUS - 1))
 
 
 @inner
-def uniform(state: State) -> float:
-    """A draw from (0, 1), by L'Ecuyer's combined generator of 1988."""
-    state[0] = 40014 * state[0] % 2147483563
-    state[1] = 40692 * state[1] % 2147483399
-    return ((state[0] - state[1]) % 2147483562 + 1) / 2147483563
+def uniform(dice: Dice) -> float:
+    """A draw from (0, 1)."""
+    dice.first = FIRST_FACTOR * dice.first % FIRST_MODULUS
+    dice.second = SECOND_FACTOR * dice.second % SECOND_MODULUS
+    return ((dice.first - dice.second) % (FIRST_MODULUS - 1) + 1) / FIRST_MODULUS

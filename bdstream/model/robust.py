@@ -2,61 +2,82 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
+from bdstream.arrays import Floats
+from bdstream.compiled.jit import inner
+from bdstream.compiled.structs import Span
 
-from bdstream.model.jit import inner
-
-TRIM, SAMPLE = 4.0, 31
-
-
-@inner
-def median(values: NDArray[np.float64], count: int) -> float:
-    """The median, by Hoare's selection. The values are reordered."""
-    middle = count // 2
-    low, high = 0, count - 1
-    while low < high:
-        pivot = values[middle]
-        i, j = low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i += 1
-                j -= 1
-        if j < middle:
-            low = i
-        if middle < i:
-            high = j
-    if count % 2:
-        return values[middle]
-    lower = values[0]
-    for i in range(1, middle):
-        lower = max(lower, values[i])
-    return (lower + values[middle]) / 2
+# A normal law's deviation, in medians of its absolute value.
+MEDIAN_TO_DEVIATION = 1.48
+# A value this many times the usual size is no part of the usual.
+TRIM = 3.3
+# The values whose median starts the search for the usual size, and its errors that are added.
+SAMPLE, ERRORS = 31, 3.0
+# The search ends when a round changes the size by less than this share.
+SETTLED = 0.1
+GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @inner
-def usual_size(values: NDArray[np.float64], count: int, least: float) -> float:
-    """The root mean square of the values that lie within TRIM times that size.
+def select(values: Span[float] | Floats, count: int, rank: int) -> float:
+    """The value that has `rank` others below it.
+
+    Counting those below a candidate has no branch to guess, unlike partitioning. Each count narrows
+    the range of the candidates, which come in the order of the golden ratio, so a few counts do.
+    """
+    low, high, size, i = -math.inf, math.inf, 1, 0
+    while size < count:
+        size *= 2
+    for _ in range(size):
+        i = (i + (int(GOLDEN * size) | 1)) & (size - 1)
+        if i < count and low < values[i] < high:
+            value, below, up_to = values[i], 0, 0
+            for k in range(count):
+                below, up_to = below + (values[k] < value), up_to + (values[k] <= value)
+            if below <= rank < up_to:
+                return value
+            low, high = (low, value) if rank < below else (value, high)
+    return math.inf if high == math.inf else -math.inf
+
+
+@inner
+def median(values: Span[float] | Floats, count: int) -> float:
+    upper = select(values, count, count >> 1)
+    return upper if count & 1 else (select(values, count, (count >> 1) - 1) + upper) / 2
+
+
+@inner
+def rough_median(values: Span[float], count: int) -> float:
+    """The median of the medians of threes, and so on, for speed. It spoils the values."""
+    while count > 4:
+        third = (count + 2) // 3
+        for i in range(third):
+            one, two, three = values[i], values[(count - third >> 1) + i], values[count - third + i]
+            values[i] = max(min(one, two), min(max(one, two), three))
+        count = third
+    one, two, three, four = values[0], values[count - 1], values[count - 1 >> 1], values[count >> 1]
+    if count == 3:
+        return max(min(one, two), min(max(one, two), three))
+    return (max(min(one, two), min(three, four)) + min(max(one, two), max(three, four))) / 2
+
+
+@inner
+def usual_size(sizes: Span[float], count: int, least: float, spare: Span[float]) -> float:
+    """The root mean square of those sizes that lie within TRIM times the result.
 
     It grows from the median's estimate, so that it is the size of the calm majority: a burst of
-    noise must not deafen a channel for hours. The array needs room for SAMPLE more values.
+    noise must not deafen a channel for hours.
     """
-    sample, taken = values[count:], min(count, SAMPLE)
+    taken = min(count, SAMPLE)
     for i in range(taken):
-        sample[i] = abs(values[i * count // taken])
-    size = max(1.5 * median(sample, taken) * (1 + 3 / math.sqrt(count)), least)
-    for _ in range(12):
-        limit, squares, kept = TRIM * size, 0.0, 0
+        spare[i] = sizes[i * count // taken]
+    size = max(
+        MEDIAN_TO_DEVIATION * rough_median(spare, taken) * (1 + ERRORS / math.sqrt(count)), least
+    )
+    while True:
+        squares, kept = 0.0, 0
         for i in range(count):
-            inside = abs(values[i]) <= limit
-            squares += values[i] * values[i] if inside else 0.0
-            kept += inside
+            inside = sizes[i] <= TRIM * size
+            squares, kept = squares + (sizes[i] * sizes[i] if inside else 0.0), kept + inside
         previous, size = size, math.sqrt(squares / max(kept, 1))
-        if abs(size - previous) <= 0.1 * previous:
-            break
-    return size
+        if not abs(size - previous) > SETTLED * previous:
+            return size

@@ -1,13 +1,15 @@
 """`StreamDetector`: changes in rows as they arrive."""
 
+import math
+import struct
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from bdstream import arrays
+from bdstream.compiled.notice import announce_compile
 from bdstream.dependencies import Dependencies
 from bdstream.errors import InputError
-from bdstream.model.notice import announce_compile
 from bdstream.options import ALPHA, HOP, WINDOW, Noise, Options
 from bdstream.records import Event, Watch
 from bdstream.stream.tracker import Tracker
@@ -74,8 +76,13 @@ class StreamDetector:
         time: float | datetime | None = None,
     ) -> list[Event]:
         """Take one row. None, NaN, or a channel that a mapping leaves out is a missing value."""
+        if isinstance(row, (list, tuple)) and (time is None or isinstance(time, (float, int))):
+            try:
+                return self._tracker.push_numbers(row, math.nan if time is None else time)
+            except struct.error:
+                pass  # It has a None, or else the checks will say what is wrong.
         rows = arrays.one_row(row, time, self.channels)
-        return self._tracker.push(rows.values, rows.times)
+        return self._tracker.push_numbers(rows.values[0].tolist(), rows.times[0])
 
     def update_many(self, rows: Any, times: Any = None) -> list[Event]:
         """Take (samples, channels), or a data frame with its column names and time index."""

@@ -1,21 +1,28 @@
 """From what the sampler finds, run after run, to one id for each physical change."""
 
 import hashlib
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
-from bdstream.changes.grouping import Finding, Namer
-from bdstream.model.sampler.sites import TOLERANCE
-from bdstream.records import Change, Event, Shift, Status
-from bdstream.stream.advance import CONFIRM, JOIN, NOTICE
+import msgspec
 
-# The rows within which news of a change is prompt, and the chance that confirms one after that.
-PROMPT, LATE_CONFIRM = 64, 0.999
+from bdstream.changes.grouping import Fields, Finding, Namer
+from bdstream.model.sampler.columns import TOLERANCE
+from bdstream.records import Event, Shift, Status
+from bdstream.stream.advance import CONFIRM, NOTICE
+
+# The chance at which a channel is named in a change that is itself beyond doubt.
+JOIN = 0.85
+# The most rows for which a change waits for other channels that leapt with it.
+WAIT = 8
+# Marks on the chain: how many there are for confirmed changes, and the one for the provisional.
+MARKS, PROVISIONAL = 2**31 - 1, -1
+
+Now = tuple[int, float | None]
 
 
-@dataclass(eq=False)
-class Told:
-    """A change that users have been named of."""
+class Told(msgspec.Struct, eq=False):
+    """A change that users have been told of."""
 
     event: Event  # the latest
     owner: int  # its mark on the chain, once confirmed; else 0
@@ -26,164 +33,162 @@ class Reconciler:
     """Keeps the changes that are still in the window, and emits their events.
 
     A confirmed change is marked on the chain by `claim`, so that it cannot die and is known when
-    it moves. The others are matched from run to run by their channels and intervals.
+    it moves. The provisional ones are matched from run to run by their channels and intervals.
     """
 
-    def __init__(self, stream: str) -> None:
-        self.stream = stream
-        self.serial = 0
-        self.told_changes: list[Told] = []
-        self._now: tuple[int, float | None] = (0, None)
-        self._events: list[Event] = []
-
-    def reconcile(
+    def __init__(
         self,
-        findings: list[Finding],
+        stream: str,
         namer: Namer,
-        now: tuple[int, float | None],
-        claim: Callable[[Finding, int], None],
-    ) -> list[Event]:
-        """The events that `findings` call for. `now` is the newest row and its time."""
-        self._now, self._events = now, []
-        waiting = [told for told in self.told_changes if not told.owner]
+        claim: Callable[[int, int, int], None],
+        is_awaited: Callable[[int], bool],
+    ) -> None:
+        self.serial = 0
+        self.marked = 0  # findings that bear the provisional mark
+        self.confirmed: list[Told] = []
+        self.provisional: list[Told] = []
+        self._stream, self._namer, self._claim, self._is_awaited = stream, namer, claim, is_awaited
+        self._now: Now = (0, None)
+        self._events: list[Event] = []
+        self._wait = WAIT
+
+    def reconcile(self, findings: list[Finding], now: Now, waits: bool = True) -> list[Event]:
+        """The events that `findings` call for. `now` is the newest row and its time.
+
+        A fresh change `waits` for other channels that leapt with it, unless the stream has ended.
+        """
+        self._now, self._events, self._wait = now, [], WAIT if waits else 0
+        unconfirmed: list[Finding] = []
         owned: dict[int, list[Finding]] = {}
         for finding in findings:
-            owned.setdefault(finding.owner, []).append(finding)
-        for told in self.told_changes:
-            if told.owner and told.owner in owned:
-                self._follow(told, owned[told.owner], namer)
-        for group in namer.group(owned.get(0, ())):
-            self._weigh(group, waiting, namer, claim)
-        for told in waiting:
-            self.retract(told)
+            (owned.setdefault(finding.owner, []) if finding.owner > 0 else unconfirmed).append(
+                finding
+            )
+        for told in self.confirmed if owned else ():
+            if told.owner in owned:
+                self._follow(told, owned[told.owner])
+        unseen, self.provisional, self.marked = self.provisional, [], 0
+        for group in self._namer.group(unconfirmed):
+            self._weigh(group, unseen)
+        for told in unseen:
+            self._emit(told, Fields.of(told.event), "retracted")
         return self._events
 
-    def retract_waiting(self, now: tuple[int, float | None]) -> list[Event]:
-        self._now, self._events = now, []
-        for told in [told for told in self.told_changes if not told.owner]:
-            self.retract(told)
-        return self._events
-
-    def retract(self, told: Told) -> None:
-        self._emit(told, told.event, "retracted")
-        self.told_changes.remove(told)
-
-    def _follow(self, told: Told, members: list[Finding], namer: Namer) -> None:
+    def _follow(self, told: Told, members: list[Finding]) -> None:
         """Revise a confirmed change if it has moved."""
-        old = told.event
+        old, namer = told.event, self._namer
         if len(members) < len(old.channels) or min(f.row for f in members) == old.index:
             return
-        new = namer.change(members)
         shifts = dict(old.shifts)
         for finding in members:
             name, shift = namer.channels[finding.channel], namer.shift(finding)
             # Counters and alerts have acted on the direction and the size, so those must hold.
-            if _is_up(shift) == _is_up(shifts[name]) and namer.is_large_enough(finding):
+            if _is_up(shift) == _is_up(shifts[name]) and namer.large_enough([finding]):
                 shifts[name] = shift
-        self._emit(told, replace(new, channels=old.channels, shifts=shifts), "revised")
+        self._emit(
+            told, namer.change(members)._replace(channels=old.channels, shifts=shifts), "revised"
+        )
 
-    def _weigh(
-        self,
-        group: list[Finding],
-        waiting: list[Told],
-        namer: Namer,
-        claim: Callable[[Finding, int], None],
-    ) -> None:
-        """Act on a change that is not yet confirmed, and take its told from `waiting`."""
-        host = self._host(group, namer)
-        named = host.event.channels if host else ()
-        # An old place has had many looks, so late news of it needs more.
-        age = self._now[0] - group[0].row
-        needed = CONFIRM if host or age <= PROMPT else LATE_CONFIRM
-        least = JOIN if age <= 3 * PROMPT else CONFIRM
-        sure = [f for f in group if f.probability >= needed and f.certainty >= least]
-        sure = namer.lawful(sure, named)
-        sure = [finding for finding in sure if namer.is_large_enough(finding)]
-        likely = sure or [finding for finding in group if namer.is_large_enough(finding)]
-        if not likely:
-            return
-        change = namer.change(likely)
-        told = host or _match(change, waiting)
-        if told in waiting:
-            waiting.remove(told)
-        if sure and host:
-            shifts = {**host.event.shifts, **change.shifts}
-            order = [name for name in namer.channels if name in shifts]
-            channels = (*order, *(name for name in shifts if name not in order))
-            shifts = {name: shifts[name] for name in channels}
-            self._emit(host, replace(host.event, channels=channels, shifts=shifts), "revised")
-        elif sure:
-            told = self._emit(told, change, "confirmed")
-        elif not told and max(finding.certainty for finding in likely) >= NOTICE:
-            self._emit(None, change, "provisional")
-        for finding in sure if told else ():
-            claim(finding, told.owner if told else 0)
-
-    def _host(self, group: list[Finding], namer: Namer) -> Told | None:
-        """The confirmed change that these channels would join."""
-        names = {namer.channels[finding.channel] for finding in group}
-        first, last = group[0].column - TOLERANCE, max(f.row for f in group) + 2 * TOLERANCE
-        for told in reversed(self.told_changes):
-            if not first <= told.event.index <= last:
-                continue
-            near = any(
-                abs(f.column - told.event.index) <= TOLERANCE
-                or f.column <= told.event.index <= f.row
-                for f in group
+    def _weigh(self, group: list[Finding], unseen: list[Told]) -> None:
+        """Act on a change that is not yet confirmed. If it was told of, it leaves `unseen`."""
+        namer, host = self._namer, self._host(group)
+        sure = self._sure(group, host)
+        likely = sure or namer.large_enough(group)
+        told = _match(likely, namer, unseen) if unseen and likely and not host else None
+        if told:
+            unseen.remove(told)
+        if sure:
+            change = namer.change(sure)
+            told = self._join(host, change) if host else self._confirm(told, change)
+        elif told or (not host and any(finding.certainty >= NOTICE for finding in likely)):
+            told = told or self._emit(None, namer.change(likely), "provisional")
+            self.provisional.append(told)
+        joined = {finding.channel for finding in sure}
+        for finding in group:
+            mark = (
+                (told.owner if finding.channel in joined else 0 if sure else PROVISIONAL)
+                if told
+                else 0
             )
-            fits = names.isdisjoint(told.event.channels)
-            if told.owner and near and fits and namer.allows([*names, *told.event.channels]):
+            self.marked += mark == PROVISIONAL
+            if mark != finding.owner:
+                self._claim(finding.channel, finding.position, mark)
+
+    def _sure(self, group: list[Finding], host: Told | None) -> list[Finding]:
+        """The findings that can be confirmed now."""
+        age = self._now[0] - group[0].row
+        sure = [f for f in group if f.probability >= CONFIRM and f.probability * f.share >= JOIN]
+        # Whoever acts on the confirmation should see all of the change's channels.
+        may_grow = age < self._wait and not host and len(sure) < len(self._namer.channels)
+        if not sure or (may_grow and self._is_awaited(group[0].column)):
+            return []
+        return self._namer.large_enough(
+            self._namer.lawful(sure, host.event.channels if host else ())
+        )
+
+    def _host(self, group: list[Finding]) -> Told | None:
+        """The confirmed change that these channels would join."""
+        if len(group) == len(self._namer.channels):
+            return None
+        names = {self._namer.channels[finding.channel] for finding in group}
+        first, last = (
+            group[0].column - TOLERANCE,
+            max(max(f.row, f.column + TOLERANCE) for f in group),
+        )
+        for told in reversed(self.confirmed):
+            old = told.event
+            is_near = first <= old.index <= last and names.isdisjoint(old.channels)
+            if is_near and self._namer.allows([*names, *old.channels]):
                 return told
         return None
 
-    def _emit(self, told: Told | None, change: Change, status: Status) -> Told:
-        if told is None or status == "confirmed":
-            self.serial += 1
-        event = Event(
-            change.index,
-            change.time,
-            change.channels,
-            change.probability,
-            change.earliest,
-            change.latest,
-            change.shifts,
-            told.event.id if told else self._new_id(change),
-            told.event.revision + 1 if told else 0,
-            status,
-            *self._now,
+    def _join(self, host: Told, change: Fields) -> Told:
+        shifts = {**host.event.shifts, **change.shifts}
+        shifts = {name: shifts[name] for name in self._namer.channels if name in shifts} | shifts
+        return self._emit(
+            host, Fields.of(host.event)._replace(channels=tuple(shifts), shifts=shifts), "revised"
         )
-        if told is None:
-            told = Told(event, 0)
-            self.told_changes.append(told)
-        if status == "confirmed":
-            told.owner = self.serial % (2**31 - 1) + 1
+
+    def _confirm(self, told: Told | None, change: Fields) -> Told:
+        told = self._emit(told, change, "confirmed")
+        told.owner = self.serial % MARKS + 1
+        self.confirmed.append(told)
+        return told
+
+    def _emit(self, told: Told | None, change: Fields, status: Status) -> Told:
+        self.serial += told is None or status == "confirmed"
+        name, revision = (
+            (told.event.id, told.event.revision + 1) if told else (self._new_id(change), 0)
+        )
+        event = Event(*change, name, revision, status, *self._now)
+        told = told or Told(event, 0)
         told.event = event
         self._events.append(event)
         return told
 
-    def _new_id(self, change: Change) -> str:
+    def _new_id(self, change: Fields) -> str:
         # With the time in it, a stream that starts afresh does not repeat its old ids.
-        text = f"{self.stream}\n{self.serial}\n{change.index}\n{change.time}"
+        text = f"{self._stream}\n{self.serial}\n{change.row}\n{change.time}"
         return hashlib.blake2b(text.encode(errors="replace"), digest_size=10).hexdigest()
 
 
-def _match(change: Change, waiting: list[Told]) -> Told | None:
+def _match(group: list[Finding], namer: Namer, provisional: list[Told]) -> Told | None:
     """The nearest provisional change that shares a channel and could be at the same place."""
-
-    def distance(told: Told) -> int:
-        return abs(told.event.index - change.index)
-
-    near = [
-        told
-        for told in waiting
-        if not set(told.event.channels).isdisjoint(change.channels)
-        and distance(told) <= TOLERANCE + _width(told.event) + _width(change)
-    ]
-    return min(near, key=distance, default=None)
-
-
-def _width(change: Change) -> int:
-    return change.latest - change.earliest
+    nearest, least = None, math.inf
+    for told in provisional:
+        old = told.event
+        for new in group:
+            distance, room = (
+                abs(old.index - new.row),
+                old.latest - old.earliest + new.latest - new.earliest,
+            )
+            if (
+                distance < least
+                and distance <= TOLERANCE + room
+                and namer.channels[new.channel] in old.channels
+            ):
+                nearest, least = told, distance
+    return nearest
 
 
 def _is_up(shift: Shift) -> bool:

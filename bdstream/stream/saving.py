@@ -1,116 +1,94 @@
 """A tracker's state as bytes: msgpack with a format version, and arrays as named columns.
 
-The same structure carries a window over to other channels or options. Whatever can be worked out
-from the rest (orders, ranks, sums, hints) is left out, so that the kernels are free to change.
+The same structure carries a window over to other channels or options. Orders and ranks are left
+out, since they can be worked out from the rest.
 """
 
+import struct
 import zlib
 from collections.abc import Sequence
-from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
+from bdstream import versions
+from bdstream.arrays import Floats
 from bdstream.errors import InputError
-from bdstream.model.track import NO_CHANGE
+from bdstream.model.track import Segment, Track
 from bdstream.options import Options
-from bdstream.records import Event
-from bdstream.stream.window import Window, rebuild
-from bdstream.versions import FORMAT
+from bdstream.stream import format1
+from bdstream.stream.columns import SavedChannel, columns_of, fill, pack
+from bdstream.stream.reconciler import Told
+from bdstream.stream.window import Window
 
-# A field's name, and its values in little-endian order.
-Columns = dict[str, bytes]
-
-_READING = ("value", "clean", "time", "row", "held", "hint")
-_CHANGE = ("lead", "owner", "frozen", "jump", "probability", "share", "early", "late", "rests")
-_STATE = ("ranked", "first", "paired")
-
-
-class SavedChannel(msgspec.Struct):
-    name: str
-    watch: str
-    readings: Columns
-    positions: list[int]  # of the changes
-    changes: Columns
-    state: Columns
-    watching: Columns
-    noise: Columns
-    surveys: Columns
-    recent: bytes  # its values in the last rows, oldest first
-
-
-class SavedTold(msgspec.Struct):
-    event: Event
-    owner: int
-    learned: tuple[str, ...]
+_READING = ("value", "row", "time", "held", "total", "is_hint")
+_SEGMENT = [name for name in Segment.__annotations__ if name not in ("stop", "is_ranked")]
+_STATE = {"first": "<q", "origin": "<d", "paired": "<d"}
+_WHAT = "the detector's saved state"
 
 
 class SavedTracker(msgspec.Struct):
     noise: str
     window: int
     rows: int
-    random: tuple[int, int]
     times: bytes  # of the last rows
     channels: list[SavedChannel]
     serial: int
-    entries: list[SavedTold]
+    entries: list[Told]
     changes: int
     together: bytes
     sets: list[tuple[tuple[str, ...], float]]
     lapsed: list[str] = []
+    due: int = 0
+    provisional: int = -1
 
 
-class _Envelope(msgspec.Struct):
-    format: int
-    checksum: int = 0
-    state: msgspec.Raw = msgspec.Raw()
+class _Envelope(versions.Versioned, frozen=True):
+    checksum: int
+    state: msgspec.Raw
 
 
 def encode(saved: SavedTracker) -> bytes:
     state = msgspec.msgpack.encode(saved)
-    return msgspec.msgpack.encode(_Envelope(FORMAT, zlib.crc32(state), msgspec.Raw(state)))
+    return msgspec.msgpack.encode(_Envelope(versions.FORMAT, zlib.crc32(state), msgspec.Raw(state)))
 
 
 def decode(data: bytes) -> SavedTracker:
+    envelope = versions.decode(data, _Envelope, _WHAT)
+    # Kernels check no bounds, so they must never see a damaged position.
+    if zlib.crc32(envelope.state) != envelope.checksum:
+        raise InputError(f"{_WHAT} is damaged: its checksum is wrong")
     try:
-        envelope = msgspec.msgpack.decode(data, type=_Envelope)
-        if envelope.format > FORMAT:
-            raise InputError(
-                f"the detector's saved state has format {envelope.format}, "
-                f"and this bdstream reads up to {FORMAT}: upgrade bdstream"
-            )
-        # Kernels check no bounds, so they must never see a damaged position.
-        if zlib.crc32(envelope.state) != envelope.checksum:
-            raise InputError("the detector's saved state is damaged: its checksum is wrong")
-        return msgspec.msgpack.decode(envelope.state, type=SavedTracker)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"the detector's saved state is damaged: {error}") from None
+        saved = msgspec.msgpack.decode(envelope.state, type=SavedTracker)
+        if envelope.format == 1:
+            saved.channels = list(map(format1.migrated, saved.channels))
+    except (msgspec.DecodeError, KeyError) as error:
+        raise InputError(f"{_WHAT} is damaged: {error}") from None
+    return saved
 
 
-def recent_rows(window: Window) -> NDArray[np.float64]:
+def recent_rows(window: Window) -> Floats:
     """The ring's rows, oldest first, each followed by its time."""
-    rows, size = int(window.clock["rows"][0]), len(window.recent)
-    return window.recent[np.arange(max(0, rows - size), rows) % size]
+    rows = np.arange(max(0, window.rows - window.size), window.rows)
+    return window.recent.array.reshape(window.size, -1)[rows % window.size]
 
 
 def save_channels(window: Window, names: Sequence[str], options: Options) -> list[SavedChannel]:
-    chain, recent, saved = window.chain, recent_rows(window), []
-    for number, name in enumerate(names):
-        one = slice(number, number + 1)
-        track = chain.tracks[number, : chain.channels["count"][number]]
-        positions = np.flatnonzero(track["lead"] != NO_CHANGE)
+    recent, tallies, saved = recent_rows(window), window.tallies.array, []
+    for number, (name, track) in enumerate(zip(names, window.chain.tracks, strict=True)):
+        readings = track.readings.array[: track.count]
+        starts = np.unique(np.r_[0, readings["start"]])
         saved.append(
             SavedChannel(
                 name,
                 options.watch_of(name),
-                columns_of(track, _READING),
-                positions.tolist(),
-                columns_of(track[positions], _CHANGE),
-                columns_of(chain.channels[one], _STATE),
-                columns_of(window.watches[one]),
-                columns_of(chain.noise[number]),
-                columns_of(window.surveys[number]),
+                columns_of(readings, _READING),
+                starts.tolist(),
+                columns_of(track.segments.array[-(-starts >> track.shift)], _SEGMENT),
+                {name: struct.pack(kind, getattr(track, name)) for name, kind in _STATE.items()},
+                columns_of(tallies[number : number + 1]),
+                columns_of(track.noise.array),
+                columns_of(track.surveys.array),
                 pack(recent[:, number]),
             )
         )
@@ -121,7 +99,7 @@ def load_window(
     window: Window, saved: SavedTracker, names: Sequence[str], options: Options
 ) -> None:
     """Fill a new window with what still applies of `saved`."""
-    window.clock["rows"], window.chain.settings["random"] = saved.rows, saved.random
+    window.rows, window.due, window.provisional = saved.rows, saved.due, saved.provisional
     _load_recent(window, len(names), saved.times)
     by_name = {channel.name: channel for channel in saved.channels}
     for number, name in enumerate(names):
@@ -129,53 +107,41 @@ def load_window(
             _load_recent(window, number, channel.recent)
             # Level and slope share their readings, but not their noise or their changes.
             if channel.watch == options.watch_of(name):
-                _load_channel(window, number, channel)
-                if (saved.noise, saved.window) != (options.noise, options.window):
-                    window.watches["archive"][number] = window.watches["readings"][number] + 1
-    rebuild(window)
+                _load_track(window.chain.tracks[number], channel)
+                fill(window.tallies.array[number : number + 1], channel.watching)
+                tally = window.tallies[number]
+                if tally.surveyed and (saved.noise, saved.window) != (
+                    options.noise,
+                    options.window,
+                ):
+                    tally.archive = tally.readings + 1
 
 
-def _load_channel(window: Window, number: int, saved: SavedChannel) -> None:
-    chain, one = window.chain, slice(number, number + 1)
-    track = np.zeros(len(saved.readings["held"]), chain.tracks.dtype)
-    fill(track, saved.readings)
-    changes = track[saved.positions]
-    fill(changes, saved.changes)
-    track["lead"] = NO_CHANGE
-    track[saved.positions] = changes
-    fill(chain.channels[one], saved.state)
-    fill(window.watches[one], saved.watching)
-    fill(chain.noise[number], saved.noise)
-    fill(window.surveys[number], saved.surveys)
+def _load_track(track: Track, saved: SavedChannel) -> None:
+    for name, kind in _STATE.items():
+        setattr(track, name, *struct.unpack(kind, saved.state[name]))
+    fill(track.noise.array, saved.noise)
+    fill(track.surveys.array, saved.surveys)
+    readings = np.zeros(len(saved.readings["held"]), track.readings.array.dtype)
+    segments = np.zeros(len(saved.positions), track.segments.array.dtype)
+    fill(readings, saved.readings)
+    fill(segments, saved.changes)
 
-    state, watch = chain.channels[number], window.watches[number]
-    if cut := max(0, len(track) - len(window.recent)):
-        track = track[cut:]
-        track["lead"][0] = NO_CHANGE
-        state.ranked, watch.hinted = max(0, state.ranked - cut), 0
-        state.first = max(state.first - cut, len(track) // 8)
-        track["frozen"][: state.first + 1] = track["lead"][: state.first + 1] != NO_CHANGE
-    state.count = len(track)
-    chain.tracks[number, : len(track)] = track
+    # A smaller window drops the oldest readings, and longer segments the changes in between.
+    cut = max(0, len(readings) - len(track.readings) + 1)
+    track.count, starts, kept = len(readings) - cut, [0], [0]
+    track.first = max(track.first - cut, track.count >> 3) if cut else track.first
+    for index, start in enumerate(saved.positions):
+        if start > cut and (len(starts) == 1 or start - cut - starts[-1] >= 1 << track.shift):
+            starts, kept = [*starts, start - cut], [*kept, index]
+    edges, readings, segments = np.array([*starts, track.count]), readings[cut:], segments[kept]
+    readings["start"], readings["order"] = np.repeat(starts, np.diff(edges)), np.arange(track.count)
+    segments["stop"] = edges[1:]
+    track.readings.array[: track.count] = readings
+    track.segments.array[-(-edges[:-1] >> track.shift)] = segments
 
 
 def _load_recent(window: Window, column: int, data: bytes) -> None:
-    size, rows = len(window.recent), int(window.clock["rows"][0])
-    values = np.frombuffer(data, "<f8")[-size:]
-    window.recent[np.arange(rows - len(values), rows) % size, column] = values
-
-
-def pack(values: NDArray[Any]) -> bytes:
-    return values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-
-
-def columns_of(records: NDArray[Any], fields: Sequence[str] | None = None) -> Columns:
-    return {field: pack(records[field]) for field in fields or records.dtype.names or ()}
-
-
-def fill(records: NDArray[Any], columns: Columns) -> None:
-    for field, data in columns.items():
-        column = records[field]
-        if len(data) != column.nbytes:
-            raise InputError(f"the detector's saved state is damaged: {field} has the wrong size")
-        column[...] = np.frombuffer(data, column.dtype.newbyteorder("<")).reshape(column.shape)
+    values = np.frombuffer(data, "<f8")[-window.size :]
+    rows = np.arange(window.rows - len(values), window.rows)
+    window.recent.array.reshape(window.size, -1)[rows % window.size, column] = values

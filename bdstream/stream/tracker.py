@@ -1,29 +1,33 @@
 """One stream's detector, on checked arrays. `StreamDetector` and the daemon both drive it."""
 
 import math
+import struct
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bdstream.changes.absence import among, has_lapsed, relied_on
-from bdstream.changes.grouping import Finding, Namer, findings_of
+from bdstream.arrays import Flags, Floats
+from bdstream.changes.absence import among, lapsed_in, relied_on
+from bdstream.changes.grouping import Namer, Reader
 from bdstream.dependencies import Dependencies
-from bdstream.model.noise.pooling import POOLED
-from bdstream.model.noise.survey import SURVEY
-from bdstream.model.track import READING, SHORTEST, Floats
+from bdstream.model.track import NEVER, SHORTEST
 from bdstream.options import Options
-from bdstream.records import Event
+from bdstream.records import LASTING, Event
 from bdstream.stream import saving
-from bdstream.stream.advance import advance
+from bdstream.stream.advance import advance, claim, is_awaited
+from bdstream.stream.columns import pack
 from bdstream.stream.learner import Learner
-from bdstream.stream.reconciler import Reconciler, Told
-from bdstream.stream.window import CLOCK, NEVER, WARM_UP, levels, new_window
+from bdstream.stream.reconciler import JOIN, Now, Reconciler
+from bdstream.stream.window import WARM_UP, bytes_of, levels, look_again, new_window
 
 _NONE_HELD = np.zeros((0, 0), bool)
 # The rows between two looks at whether the channels that rules name still report.
 _ROLL_CALL = 64
+# Settled changes are learned from so many times in a window.
+_LESSONS = 8
 
 
 class ChannelStatus(NamedTuple):
@@ -38,8 +42,7 @@ class Tracker:
     """Rows in, events out. The events do not depend on how the rows are chunked."""
 
     def __init__(self, channels: Sequence[str], options: Options, stream: str = "") -> None:
-        self.options = options
-        self._reconciler = Reconciler(stream)
+        self.options, self._stream = options, stream
         self._learner = Learner(channels)
         # Hears of each change once its channels are final, just before it is learned from.
         self.on_settled: Callable[[Event, Learner], object] | None = None
@@ -54,13 +57,19 @@ class Tracker:
         options = among(self.options, channels, self._lapsed)
         self._namer = Namer(channels, options)
         self._window = new_window(channels, options)
-        # Fields of a plain structured view are read several times faster than a record's.
-        self._clock = self._window.clock.view(np.dtype((np.void, CLOCK)))[0]
-        self._until = NEVER
+        self._chain = chain = self._window.chain
+        self._reader = Reader(chain)
+        self._ring = self._window.recent.array.reshape(options.window, -1)
+        timed_row = np.empty(len(channels) + 1)
+        self._row, self._time = timed_row[None, :-1], timed_row[-1:]
+        self._pack_row = partial(struct.Struct(f"{len(timed_row)}d").pack_into, timed_row.data, 0)
+        hooks = partial(claim, chain), lambda row: is_awaited(chain, row, JOIN)
+        self._reconciler = Reconciler(self._stream, self._namer, *hooks)
+        self._settle(-NEVER)
 
     @property
     def rows(self) -> int:
-        return int(self._clock["rows"])
+        return self._window.rows
 
     @property
     def dependencies(self) -> Dependencies:
@@ -73,11 +82,10 @@ class Tracker:
     @staticmethod
     def bytes_needed(channel_count: int, options: Options) -> int:
         """About how much memory a stream takes. It does not grow with time."""
-        track = (options.window + 1) * (READING.itemsize + 8) + (POOLED + 2) * SURVEY.itemsize
-        return channel_count * (track + 16 * channel_count + 512) + 20 * options.window + 16_384
+        return bytes_of(channel_count, options) + 16 * channel_count**2
 
     def push(
-        self, rows: Floats, times: Floats | None = None, held: NDArray[np.bool_] | None = None
+        self, rows: Floats, times: Floats | None = None, held: Flags | None = None
     ) -> list[Event]:
         """Take (rows, channels). `held` marks values that are only copies of the last reading."""
         rows = plain(rows, np.float64)
@@ -91,102 +99,113 @@ class Tracker:
             or (held is not _NONE_HELD and held.shape != shape)
         ):
             raise ValueError(f"expected rows of shape {shape}, not {rows.shape}")
+        return self._push(rows, times, held)
+
+    def push_numbers(self, row: Sequence[object], time: float) -> list[Event]:
+        """Take one row, cheaply. Anything but a number for each channel is a `struct.error`."""
+        self._pack_row(*row, time)
+        return self._push(self._row, self._time, _NONE_HELD)
+
+    def _push(self, rows: Floats, times: Floats, held: Flags) -> list[Event]:
         events: list[Event] = []
         done = 0
         while done < len(rows):
-            roll_call = (self.rows // _ROLL_CALL + 1) * _ROLL_CALL if self._ruled else NEVER
-            done = advance(self._window, rows, times, held, done, min(self._until, roll_call))
-            if self._clock["news"]:
-                events += self._reconcile()
-            if self._clock["news"] or self._clock["rows"] >= self._until:
-                self._settle(self.options.window // 4)
-            if self._clock["rows"] == roll_call:
-                self._call_roll()
+            window = self._window
+            done = advance(window, rows, times, held, done)
+            if window.has_news:
+                events += self._reconcile(self._chain.has_moved)
+            if window.rows == window.until:
+                self._settle(window.rows - self.options.window // 4)
+                if self._ruled and window.rows % _ROLL_CALL == 0:
+                    self._call_roll()
         return events
 
     def flush(self) -> list[Event]:
         """The stream has ended: confirm what the evidence allows, and retract the rest."""
         if self._ruled:
             self._call_roll()
-        advance(self._window, np.zeros((0, 0)), np.zeros(0), _NONE_HELD, 1, NEVER)
-        events = self._reconcile()
-        events += self._reconciler.retract_waiting(self._now())
-        self._settle(0)
+        self._window.is_ending = True
+        advance(self._window, np.zeros((0, 0)), np.zeros(0), _NONE_HELD, 0)
+        events = self._reconcile(True, waits=False) + self._reconciler.reconcile([], self._now())
+        self._settle(self.rows)
         return events
 
     def _call_roll(self) -> None:
         """Set aside the rules that wait for a silent channel, and apply them when it is back."""
-        chain, readings = self._window.chain, self._window.watches["readings"]
-        if readings.max(initial=0) < WARM_UP:
+        counts = self.reading_counts()
+        if max(counts.values(), default=0) < WARM_UP:
             return
-        rows = [t["row"][:n] for t, n in zip(chain.tracks, chain.channels["count"], strict=True)]
-        reported = np.unique(np.concatenate(rows))
-        ruled = [number for number, name in enumerate(self.channels) if name in self._ruled]
-        silent = [n for n in ruled if has_lapsed(rows[n], reported, self.rows - _ROLL_CALL)]
-        self.silent = [self.channels[n] for n in silent]
-        lapsed = [self.channels[n] for n in ruled if n in silent or readings[n] < WARM_UP]
+        rows = [track.readings.array["row"][: track.count] for track in self._chain.tracks]
+        self.silent = lapsed_in(self.channels, rows, self._ruled, self.rows - _ROLL_CALL)
+        young = {name for name in self._ruled.intersection(counts) if counts[name] < WARM_UP}
+        lapsed = [name for name in self.channels if name in young or name in self.silent]
         if lapsed != self._lapsed:
             self._lapsed = lapsed
             self._load(self._saved(), self.channels)
             # What a rule has held back is looked for at once.
-            self._window.watches["alarm"], self._window.watches["hinted"] = math.inf, 0
+            look_again(self._window)
 
-    def _reconcile(self) -> list[Event]:
-        findings = findings_of(self._window.chain)
-        return self._reconciler.reconcile(findings, self._namer, self._now(), self._claim)
+    def _reconcile(self, confirmed_too: bool, waits: bool = True) -> list[Event]:
+        events = self._reconciler.reconcile(
+            self._reader.findings(confirmed_too), self._now(), waits
+        )
+        self._window.provisional = self._reconciler.marked
+        for event in events:
+            if event.status in LASTING:
+                self._expect(event)
+        return events
 
-    def _now(self) -> tuple[int, float | None]:
-        row = self.rows - 1
-        time = float(self._window.recent[row % self.options.window, -1])
+    def _now(self) -> Now:
+        row = self._window.rows - 1
+        time = self._ring.item(row % self.options.window, -1)
         return row, None if math.isnan(time) else time
 
-    def _claim(self, finding: Finding, owner: int) -> None:
-        self._window.chain.tracks[finding.channel, finding.position].owner = owner
-
-    def _settle(self, age: int) -> None:
-        """Learn from the confirmed changes that are `age` rows old, and let the oldest go."""
-        rows, told_changes, learned = self.rows, self._reconciler.told_changes, False
-        for told in told_changes:
-            event = told.event
-            if told.owner and rows >= event.index + age and told.learned != event.channels:
-                if self.on_settled is not None and not told.learned:
-                    self.on_settled(event, self._learner)
-                self._learner.learn(event.channels, told.learned)
-                told.learned, learned = event.channels, True
+    def _settle(self, row: int) -> None:
+        """Learn from the confirmed changes up to this row, whose channels are known by now."""
+        window, confirmed, learned = self._window, self._reconciler.confirmed, False
+        window.until = (window.rows // _ROLL_CALL + 1) * _ROLL_CALL if self._ruled else NEVER
+        self._oldest_unlearned = NEVER
+        for told in [told for told in confirmed if told.learned != told.event.channels]:
+            if told.event.index > row:
+                self._expect(told.event)
+                continue
+            if self.on_settled is not None and not told.learned:
+                self.on_settled(told.event, self._learner)
+            self._learner.learn(told.event.channels, told.learned)
+            told.learned, learned = told.event.channels, True
         if learned:
-            self._learner.inform(self._window.chain.prior)
-            oldest = rows - self.options.window
-            told_changes[:] = [
-                e for e in told_changes if not e.learned or e.event.detected_index >= oldest
-            ]
-        self._expect()
+            self._learner.inform(self._chain.prior)
+            while confirmed and confirmed[0].event.detected_index < window.rows - window.size:
+                del confirmed[0]
 
-    def _expect(self) -> None:
-        """Tell the kernel when to come back."""
-        told_changes, age = self._reconciler.told_changes, self.options.window // 4
-        unlearned = (e.event.index + age for e in told_changes if e.owner and not e.learned)
-        self._until = max(min(unlearned, default=NEVER), self.rows + 1)
-        self._clock["expecting"] = any(not told.owner for told in told_changes)
+    def _expect(self, event: Event) -> None:
+        """Have the kernel come back for the first lesson at which a change is old enough."""
+        if event.index >= self._oldest_unlearned:
+            return
+        window = self._window
+        ripe, step = max(event.index + window.size // 4, window.rows), window.size // _LESSONS
+        window.until, self._oldest_unlearned = (
+            min(window.until, -(-ripe // step) * step),
+            event.index,
+        )
 
     def open_events(self) -> list[Event]:
         """The latest event of each change that is still in the window."""
-        oldest = self.rows - self.options.window
-        events = (
-            e.event for e in self._reconciler.told_changes if not e.owner or e.event.index >= oldest
-        )
-        return sorted(events, key=lambda event: event.index)
+        oldest, reconciler = self.rows - self.options.window, self._reconciler
+        told = [t for t in reconciler.confirmed if t.event.index >= oldest] + reconciler.provisional
+        return sorted((t.event for t in told), key=lambda event: event.index)
 
     def status(self) -> dict[str, ChannelStatus]:
-        watches, medians = self._window.watches, np.empty(len(self.channels))
+        medians, chances = np.empty(len(self.channels)), [0.0] * len(self.channels)
         levels(self._window, medians)
-        chances = [0.0] * len(self.channels)
-        for finding in findings_of(self._window.chain) if (watches["due"] < NEVER).any() else ():
-            if not finding.owner and self._namer.is_large_enough(finding):
-                chances[finding.channel] = max(chances[finding.channel], finding.certainty)
-        columns = watches["value"].tolist(), medians.tolist(), chances, watches["readings"].tolist()
+        for finding in self._namer.large_enough(self._reader.findings()):
+            chances[finding.channel] = max(chances[finding.channel], finding.certainty)
+        columns = self.channels, self._window.tallies, medians.tolist(), chances
         return {
-            name: ChannelStatus(value, level, chance, readings, readings < WARM_UP)
-            for name, value, level, chance, readings in zip(self.channels, *columns, strict=True)
+            name: ChannelStatus(
+                tally.value, level, chance, tally.readings, tally.readings < WARM_UP
+            )
+            for name, tally, level, chance in zip(*columns, strict=True)
         }
 
     def recent(self) -> tuple[int, Floats, Floats]:
@@ -196,17 +215,17 @@ class Tracker:
 
     def was_heard(self, channel: str, row: int) -> bool:
         """Whether a channel had warmed up, and had readings just before and after a recent row."""
-        number, ring = self._learner.number_of(channel), self._window.recent
+        number, ring = self._learner.number_of(channel), self._ring
         rows = np.arange(row - SHORTEST, row + SHORTEST)
         is_kept = self.rows - len(ring) <= rows[0] and rows[-1] < self.rows
         has_value = np.isfinite(ring[rows % len(ring), number]).reshape(2, -1).any(axis=1).all()
-        return bool(is_kept and has_value and self._window.watches["readings"][number] >= WARM_UP)
+        return bool(is_kept and has_value and self._window.tallies[number].readings >= WARM_UP)
 
     def add_channels(self, names: Iterable[str]) -> None:
         new = [name for name in dict.fromkeys(names) if name not in self.channels]
         if new:
             # A channel that joins late has to warm up before a rule can rely on it.
-            is_late = self._window.watches["readings"].max(initial=0) >= WARM_UP
+            is_late = self._window.tallies.array["readings"].max(initial=0) >= WARM_UP
             self._lapsed += new if is_late else []
             self._load(self._saved(), [*self.channels, *new])
 
@@ -218,7 +237,9 @@ class Tracker:
         self._load(saved, self.channels)
 
     def reading_counts(self) -> dict[str, int]:
-        return dict(zip(self.channels, self._window.watches["readings"].tolist(), strict=True))
+        return dict(
+            zip(self.channels, self._window.tallies.array["readings"].tolist(), strict=True)
+        )
 
     def snapshot(self) -> bytes:
         return saving.encode(self._saved())
@@ -232,18 +253,18 @@ class Tracker:
         return tracker
 
     def _saved(self) -> saving.SavedTracker:
-        told_changes = self._reconciler.told_changes
         return saving.SavedTracker(
             noise=self.options.noise,
             window=self.options.window,
             rows=self.rows,
-            random=tuple(self._window.chain.settings["random"][0].tolist()),
-            times=saving.pack(self.recent()[1]),
+            due=self._window.due,
+            provisional=self._window.provisional,
+            times=pack(self.recent()[1]),
             channels=saving.save_channels(self._window, self.channels, self.options),
             serial=self._reconciler.serial,
-            entries=[saving.SavedTold(e.event, e.owner, e.learned) for e in told_changes],
+            entries=self._reconciler.confirmed + self._reconciler.provisional,
             changes=self._learner.changes,
-            together=saving.pack(self._learner.together),
+            together=pack(self._learner.together),
             sets=list(self._learner.sets.items()),
             lapsed=self._lapsed,
         )
@@ -253,13 +274,14 @@ class Tracker:
         self._open(channels)
         saving.load_window(self._window, saved, channels, self.options)
         self._reconciler.serial = saved.serial
-        self._reconciler.told_changes = [Told(e.event, e.owner, e.learned) for e in saved.entries]
+        self._reconciler.confirmed = [told for told in saved.entries if told.owner]
+        self._reconciler.provisional = [told for told in saved.entries if not told.owner]
         learner = Learner([channel.name for channel in saved.channels])
         learner.changes, learner.sets = saved.changes, dict(saved.sets)
         learner.together.flat[:] = np.frombuffer(saved.together, "<f8")
         self._learner = learner.among(channels)
-        self._learner.inform(self._window.chain.prior)
-        self._expect()
+        self._learner.inform(self._chain.prior)
+        self._settle(-NEVER)
 
 
 def plain(array: NDArray, dtype: type) -> NDArray:

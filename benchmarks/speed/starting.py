@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import bdstream
-from bdstream.model.notice import NOTICE
+from bdstream.compiled.notice import NOTICE
 from benchmarks.pages import table
 from benchmarks.speed.daemon_rig import Daemon
 

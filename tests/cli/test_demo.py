@@ -15,10 +15,10 @@ from numba.core.caching import UserProvidedCacheLocator
 
 import bdstream
 from bdstream.cli.commands.demo import _on_free_ports
+from bdstream.compiled.jit import cache_folder
+from bdstream.compiled.notice import NOTICE
 from bdstream.compiling import compile_kernels
 from bdstream.config.loading import parse_config
-from bdstream.model.jit import cache_folder
-from bdstream.model.notice import NOTICE
 from tests.servers import http_get, program, samples_of, wait_until
 
 PACKAGE = Path(bdstream.__file__).parent

@@ -134,7 +134,7 @@ def held_by_the_detector():
     """Traced bytes, without garbage and without what the process's other threads allocate."""
     gc.collect()
     package = Path(bdstream.__file__).parent
-    own = [tracemalloc.Filter(True, str(package / part)) for part in ("stream/*", "grouping.py")]
+    own = [tracemalloc.Filter(True, str(package / part)) for part in ("stream/*", "changes/*")]
     return sum(trace.size for trace in tracemalloc.take_snapshot().filter_traces(own).traces)
 
 

@@ -91,14 +91,15 @@ class Script:
     """Tells a reconciler what the sampler found, run by run."""
 
     def __init__(self, **options):
-        self.namer = Namer("ab", Options(**options))
-        self.reconciler, self.owner, self.ids = Reconciler("s"), 0, {}
+        self.owner, self.ids, self.is_awaited = 0, {}, False
+        namer = Namer("ab", Options(**options))
+        self.reconciler = Reconciler("s", namer, self.claim, lambda _: self.is_awaited)
 
-    def claim(self, _, owner):
+    def claim(self, _channel, _position, owner):
         self.owner = owner
 
     def __call__(self, *findings):
-        events = self.reconciler.reconcile(list(findings), self.namer, (200, None), self.claim)
+        events = self.reconciler.reconcile(list(findings), (200, None))
         return [(self.ids.setdefault(e.id, len(self.ids)), e.status, e.index) for e in events]
 
 
@@ -126,3 +127,18 @@ def test_a_channel_is_not_confirmed_before_the_one_that_it_needs(rule):
     found = Script(**rule)
     assert found(finding(100, 0.95), finding(100, 1.0, channel=1)) == [(0, "provisional", 100)]
     assert found(finding(100, 1.0), finding(100, 1.0, channel=1)) == [(0, "confirmed", 100)]
+
+
+def test_a_change_that_waits_for_another_channel_keeps_its_own_probability():
+    found = Script()
+    found.is_awaited = True
+    assert found(finding(196, 0.9999)) == [(0, "provisional", 196)]
+    assert found.reconciler.provisional[0].event.probability == 0.9999
+    found.is_awaited = False
+    assert found(finding(196, 0.9999)) == [(0, "confirmed", 196)]
+
+
+def test_channels_two_rows_apart_are_confirmed_together():
+    for seed in range(20):
+        data = stepped(700, {600: [20, 0], 602: [0, 20]}, 2, seed)
+        assert outline(confirmed(events_of(data))) == [(600, ("0", "1"))]

@@ -37,8 +37,9 @@ def run(arguments: Namespace) -> None:
         print_changes(fields, len(rows.values), analysis.zone)
         print_dependencies(learned)
         return
+    support = {name: learned.support(name) for name in channels}
     pairs = [
-        {"given": given, "channel": name, "probability": chance, "changes": learned.support(given)}
+        {"given": given, "channel": name, "probability": chance, "changes": support[given]}
         for given, name, chance in learned.pairs()
     ]
     print_json(

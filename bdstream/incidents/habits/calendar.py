@@ -2,13 +2,13 @@
 
 import math
 
+from bdstream.arrays import Floats
+from bdstream.compiled.jit import inner, kernel
 from bdstream.incidents.habits.measures import DAILY, HOUR, RUNG_COUNT
 from bdstream.incidents.habits.spans import add
 from bdstream.incidents.habits.state import DAYS, Habits
 from bdstream.incidents.habits.usual import RANGE, quantum
-from bdstream.model.jit import inner, kernel
 from bdstream.model.robust import median
-from bdstream.model.track import Floats
 
 # For the days and for the weeks: the hours between two models, and the most and fewest of them.
 APART, MOST, FEWEST = (24, 168), (14, 5), (5, 3)

@@ -5,6 +5,7 @@ No block ends while it is open. Afterwards its records are struck out, or else k
 
 import math
 
+from bdstream.compiled.jit import inlined, inner, kernel
 from bdstream.incidents.habits.calendar import set_band
 from bdstream.incidents.habits.cycles import drop_centre
 from bdstream.incidents.habits.evidence import way, way_bit
@@ -42,7 +43,6 @@ from bdstream.incidents.habits.state import (
 from bdstream.incidents.habits.stays import QUIET_READINGS, SPIKE, record_stays
 from bdstream.incidents.habits.usual import RANGE, WARM_UP, fit
 from bdstream.incidents.habits.weights import WEIGHTS
-from bdstream.model.jit import inlined, inner, kernel
 
 # A concern that is still odd this long after it opened is the new normal.
 LASTING = 2.3 * DAY

@@ -2,12 +2,11 @@
 
 import math
 
+from bdstream.compiled.jit import inner
 from bdstream.incidents.habits.measures import DUTY, PERIOD
 from bdstream.incidents.habits.spans import add
-from bdstream.incidents.habits.state import Habits
+from bdstream.incidents.habits.state import Habits, Record
 from bdstream.incidents.habits.usual import EVEN, SHORTEST_CYCLE, forget
-from bdstream.model.jit import inner
-from bdstream.model.track import Record
 
 # A spell ends once the value has crossed the mean by this share of its mean distance from it.
 HYSTERESIS = 0.34

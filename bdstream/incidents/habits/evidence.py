@@ -1,5 +1,6 @@
 """Weighing a measure's value, and keeping the strongest evidence that a reading brings."""
 
+from bdstream.compiled.jit import inlined, inner
 from bdstream.incidents.habits.measures import (
     BINS,
     DAILY,
@@ -11,7 +12,6 @@ from bdstream.incidents.habits.measures import (
     STAY,
 )
 from bdstream.incidents.habits.state import IN_HAND, STRONGEST, TOLD, Habits
-from bdstream.model.jit import inlined, inner
 
 # Evidence of this share of the bar keeps a concern open.
 KEEP = 0.75

@@ -6,12 +6,11 @@ that has failed is told from the two that have not.
 
 import math
 
+from bdstream.compiled.jit import inlined, inner
 from bdstream.incidents.habits.measures import HOUR, RELATION
 from bdstream.incidents.habits.spans import add
-from bdstream.incidents.habits.state import GLIMPSES, PARTNERS, Habits
+from bdstream.incidents.habits.state import GLIMPSES, PARTNERS, Habits, Record
 from bdstream.incidents.habits.usual import forget
-from bdstream.model.jit import inlined, inner
-from bdstream.model.track import Record
 
 # Partners' moves from glimpse to glimpse correlate by this much. A new one must beat it by that.
 CORRELATION, LOYALTY = 0.85, 0.1

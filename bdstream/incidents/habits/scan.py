@@ -2,13 +2,15 @@
 
 import math
 
+from bdstream.arrays import Floats
+from bdstream.compiled.jit import inlined, inner, kernel
 from bdstream.incidents.habits.calendar import end_hour, set_band
 from bdstream.incidents.habits.concerns import SPOILS, decide
 from bdstream.incidents.habits.cycles import follow_cycles, learn_centre
 from bdstream.incidents.habits.measures import DAY, HIGH, HOUR, LEVEL, LOW, MOTION, REPEAT
 from bdstream.incidents.habits.relations import follow_partners, glimpse, learn_lines
 from bdstream.incidents.habits.spans import add, fill_bins
-from bdstream.incidents.habits.state import STRONGEST, Habits
+from bdstream.incidents.habits.state import STRONGEST, Habits, Record
 from bdstream.incidents.habits.stays import (
     QUIET_READINGS,
     follow_repeats,
@@ -16,8 +18,6 @@ from bdstream.incidents.habits.stays import (
     record_stays,
 )
 from bdstream.incidents.habits.usual import LONGEST_BLOCK, MONTH, add_block, fit, forget
-from bdstream.model.jit import inlined, inner, kernel
-from bdstream.model.track import Floats, Record
 
 # The bar at which one ordinary channel raises about USUAL_BUDGET incidents a month.
 BAR, USUAL_BUDGET = 2.0, 3.0

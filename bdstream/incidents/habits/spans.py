@@ -2,6 +2,7 @@
 
 import math
 
+from bdstream.compiled.jit import inlined, inner
 from bdstream.incidents.habits.evidence import judge
 from bdstream.incidents.habits.measures import (
     AVERAGED,
@@ -15,10 +16,8 @@ from bdstream.incidents.habits.measures import (
     SPAN_COUNT,
     SPANS,
 )
-from bdstream.incidents.habits.state import IN_HAND, Habits
+from bdstream.incidents.habits.state import IN_HAND, Habits, Record
 from bdstream.incidents.habits.usual import EVEN
-from bdstream.model.jit import inlined, inner
-from bdstream.model.track import Record
 
 # A mean is judged once it is of this many readings, that many cycles, or this share of its hours.
 FEWEST_READINGS, FEWEST_CYCLES, FEWEST_HOURS = 20, 3, 0.7

@@ -4,13 +4,12 @@ Values are kept less their channel's first, so that 32 bits do for them. A chann
 time for which it has been heard: a gap adds no more to it than a few of its usual pauses.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bdstream.incidents.habits.measures import AVERAGED, BINS, FAMILIES, MEASURE_COUNT, SPAN_COUNT
-from bdstream.model.track import Record, record_type
 
 # Each measure's past is its highest value in each of this many blocks.
 BLOCKS = 16
@@ -23,6 +22,14 @@ UNTIMED_STEP = 60.0
 
 # What the kernel has to say of a channel.
 NOTHING, OPENED, WORSE, RECOVERED, LASTED = range(5)
+
+Record = Any
+
+
+def record_type(*fields: tuple[Any, ...]) -> np.dtype[Any]:
+    """A dtype whose fields read as attributes, compiled or not."""
+    return np.dtype((np.record, np.dtype(list(fields), align=True)))
+
 
 CLOCK = record_type(
     ("rows", "i8"),

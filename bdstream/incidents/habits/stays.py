@@ -7,6 +7,7 @@ largest rectangle, so each reading costs a few steps whatever the horizon.
 
 import math
 
+from bdstream.compiled.jit import inlined, inner
 from bdstream.incidents.habits.cycles import is_starting
 from bdstream.incidents.habits.evidence import KEEP, judge, weigh
 from bdstream.incidents.habits.measures import (
@@ -19,10 +20,8 @@ from bdstream.incidents.habits.measures import (
     RUNG_COUNT,
     RUNGS,
 )
-from bdstream.incidents.habits.state import DEPTH, IN_HAND, Habits
+from bdstream.incidents.habits.state import DEPTH, IN_HAND, Habits, Record
 from bdstream.incidents.habits.usual import horizon
-from bdstream.model.jit import inlined, inner
-from bdstream.model.track import Record
 
 # The first rungs are news by their level alone. The others must also be outlasted.
 SUDDEN = 4

@@ -7,6 +7,7 @@ differ, which is larger while there are few of them, and one that no history can
 
 import math
 
+from bdstream.compiled.jit import inner
 from bdstream.incidents.habits.measures import (
     BURST,
     COUNTED,
@@ -29,11 +30,9 @@ from bdstream.incidents.habits.measures import (
     SPANS,
     STAY,
 )
-from bdstream.incidents.habits.state import BLOCKS, Habits
+from bdstream.incidents.habits.state import BLOCKS, Habits, Record
 from bdstream.incidents.habits.weights import WEIGHTS
-from bdstream.model.jit import inner
 from bdstream.model.robust import median
-from bdstream.model.track import Record
 
 # Blocks start short, and double until they are this long. So the past reaches back seven weeks.
 LONGEST_BLOCK = 3.25 * DAY

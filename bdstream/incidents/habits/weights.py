@@ -5,7 +5,7 @@ They were chosen together on the tuning part of the recordings that docs/inciden
 
 import numpy as np
 
-from bdstream.model.track import record_type
+from bdstream.incidents.habits.state import record_type
 
 WEIGHT = record_type(
     ("record", "f8"),  # where `top` lies, from a usual block's highest (0) to the record (1)

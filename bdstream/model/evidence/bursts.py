@@ -1,102 +1,64 @@
 """Noise that is louder here than the channel's model knows, which must not pass for a change."""
 
-import math
+from bdstream.compiled.jit import inner
+from bdstream.model.noise_state import LEVELS, Noise
+from bdstream.model.robust import MEDIAN_TO_DEVIATION, rough_median
+from bdstream.model.track import SHORTEST, SLOPE, Track, contrast, elapsed, move
 
-from bdstream.model.bends import UNSPOILT, long_run_variance
-from bdstream.model.evidence.ranktest import normal_surprise
-from bdstream.model.jit import inner
-from bdstream.model.robust import median
-from bdstream.model.stairs import step_gain
-from bdstream.model.track import LEVEL, SLOPE, Floats, Record, Track
-
-# In readings: a site's neighbourhood, and how long a burst must last to be measured.
-NEAR, FAR = 12, 48
-
-
-@inner
-def unrest_at(
-    track: Track, count: int, p: int, kind: int, noise: Record, moves: Floats
-) -> tuple[float, bool]:
-    """The variance of the moves beside p, and whether a lasting burst of noise leads up to p."""
-    drift, stop = noise.drift, min(track[p].stop, p + 1 + NEAR)
-    left = _move_variance(track, max(1, p - NEAR), p, kind, drift, moves)
-    right = _move_variance(track, p + 1, stop, kind, drift, moves)
-    before = _loud_variance(track, max(1, p - FAR), p, kind, noise, moves)
-    burst = lasting = _burst(before, left, right)
-    if p + FAR < count:
-        after = _loud_variance(track, p + 1, p + 1 + FAR, kind, noise, moves)
-        burst = max(burst, _burst(after, right, left))
-    # A few moves overstate their variance as often as not, so theirs is discounted by a third.
-    return max((left + right) / 3, 1.2 * burst), 2 * lasting > burst
+# In readings: a site's neighbourhood, and how far back a burst is measured.
+NEAR, FAR = 12, 36
+# A burst leads up to a site if the moves before it have this many times their usual variance, and
+# those after it that share of theirs.
+LOUD, GOES_ON = 4.0, 0.1
+# The two ends of a gap differ by more than the means of its halves do: this many times in variance.
+GAP = 1.5
 
 
 @inner
-def _burst(far: float, near: float, across: float) -> float:
-    """The variance `far` of one side's moves, if it lasts up to p and beyond; else 0."""
-    return far if 6 * near > far and 18 * across > far else 0.0
-
-
-@inner
-def _loud_variance(
-    track: Track, first: int, stop: int, kind: int, noise: Record, moves: Floats
-) -> float:
-    """The variance of these moves if it is three times the usual, and else 0."""
-    least, loud = 3 * noise.variance[0], 0
-    # Counting spares most calls their median.
-    for p in range(first, stop):
-        loud += (1.48 * (track[p].value - track[p - 1].value - noise.drift)) ** 2 > least
-    if 2 * loud < stop - first and kind != SLOPE:
-        return 0.0
-    variance = _move_variance(track, first, stop, kind, noise.drift, moves)
-    return variance if variance > least else 0.0
-
-
-@inner
-def _move_variance(
-    track: Track, first: int, stop: int, kind: int, drift: float, moves: Floats
-) -> float:
-    count = stop - first
+def move_variance(track: Track, first: int, stop: int, drift: float) -> float:
+    """Of the moves to these readings, from their median size, which a few steps leave alone."""
+    moves, count = track.spare, stop - first
     for i in range(count):
-        moves[i] = track[first + i].value - track[first + i - 1].value
-    centre = median(moves, count) if kind == SLOPE else drift
+        moves[i] = move(track, first + i)
+    centre = rough_median(moves, count) if track.kind == SLOPE else drift
     for i in range(count):
         moves[i] = abs(moves[i] - centre)
-    return (1.48 * median(moves, count)) ** 2
+    return (MEDIAN_TO_DEVIATION * rough_median(moves, count)) ** 2
 
 
 @inner
-def calm_share(track: Track, p: int, noise: Record, moves: Floats) -> float:
-    """A slope's usual variance as a share of that on the shorter side of p, up to 1."""
-    start, stop = track[p].start, track[p].stop
-    size = min(p - start, stop - p, FAR)
-    first = p if stop - p < p - start else p - size
-    white = _move_variance(track, first + 1, first + size, SLOPE, 0.0, moves) / 2
-    usual = 1.3 * long_run_variance(noise, UNSPOILT)
-    return usual / white if white > usual else 1.0
+def unrest_at(track: Track, p: int, stop: int, noise: Noise) -> tuple[float, float]:
+    """The variance of the moves on each side of p."""
+    left = move_variance(track, max(1, p - NEAR), p, noise.drift)
+    return left, move_variance(track, p + 1, min(stop, p + 1 + NEAR), noise.drift)
 
 
 @inner
-def even_log_p(track: Track, p: int, log_p: float, noise: Record, moves: Floats) -> float:
-    """The segment's rank test at p, corrected if its shorter side is the noisier.
+def is_burst(left: float, right: float, noise: Noise) -> bool:
+    return left > LOUD * noise.variance[0] and right > GOES_ON * left
 
-    The test is too eager then: a burst of noise would pass for a change of level.
-    """
-    start, stop = track[p].start, track[p].stop
-    size = min(p - start, stop - p)
-    first = p if size == stop - p else start
-    if size > 2 * NEAR:
-        # As in Brunner and Munzel's test, the ranks' own variance replaces the usual one.
-        count = min(size - 1, 32)
-        stride, total, squares = (size - 1) // count, 0.0, 0.0
-        for q in range(first, first + count * stride, stride):
-            centred = (track[q + 1].excess - track[q].excess) / (stop - start)
-            total, squares = total + centred, squares + centred * centred
-        return log_p / max(1.0, 12 * (squares - total * total / count) / count)
-    wild, limit = 0, 1.5 * math.sqrt(noise.variance[0])
-    for q in range(first + 1, first + size):
-        wild += abs(track[q].value - track[q - 1].value) > limit
-    if 2 * wild < size:
-        return log_p
-    # A few ranks can all be extreme by chance, so Welch's test has the last word.
-    variance = _move_variance(track, first + 1, first + size, LEVEL, 0.0, moves)
-    return max(log_p, -normal_surprise(math.sqrt(step_gain(track, start, p, stop) / variance)))
+
+@inner
+def burst_variance(track: Track, p: int, width: int, noise: Noise) -> float:
+    """Of this width's contrasts in the spans that lead up to p. A burst need not be white."""
+    stride = max(1, width >> 1)
+    count = min(max(FAR // stride, NEAR), (p - 2 * width) // stride + 1)
+    if count < SHORTEST:
+        return 0.0
+    for i in range(count):
+        track.spare[i] = abs(contrast(track, p - width - i * stride, width, noise.drift))
+    return (MEDIAN_TO_DEVIATION * rough_median(track.spare, count)) ** 2
+
+
+@inner
+def gap_variance(track: Track, p: int, width: int, noise: Noise) -> float:
+    """How far the channel may have wandered while no readings came."""
+    missed = elapsed(track, p - width, p + width - 1) / noise.spacing - (2 * width - 1)
+    if missed < 1 + width / 2:
+        return 0.0
+    variance = 0.0
+    for level in range(LEVELS):
+        variance = max(variance, noise.variance[level]) if 1 << level < 2 * missed else variance
+    # Past the widest contrast, what wanders is taken for a walk.
+    growth = 1.0 if noise.trust > 0 else max(1.0, missed / (1 << (LEVELS - 1)))
+    return GAP * variance * growth + (noise.drift * missed) ** 2

@@ -1,39 +1,64 @@
-"""Hints: the few sites at which the local test is worth making."""
+"""Hints: the few sites at which the local tests are worth making. They cost a few additions."""
 
-import math
+from bdstream.compiled.jit import inner
+from bdstream.model.evidence.clear import RUN, record_surprise
+from bdstream.model.evidence.local import first_level, last_level
+from bdstream.model.stairs import stride_of
+from bdstream.model.track import SHORTEST, SLOPE, Track, contrast, noise_at, segment_at
 
-from bdstream.model.evidence.abrupt import departure, levels_tested
-from bdstream.model.jit import inner
-from bdstream.model.track import Record, Track
-
-# The squared z-score past which a contrast's peak is a hint.
+# The squared z-score past which a contrast is a hint. A change needs about 30.
 HINT = 18.0
 
 
 @inner
-def mark_hints(track: Track, count: int, first: int, stop: int, kind: int, noise: Record) -> None:
-    """Flag where a large contrast peaks, for contrasts that end from `first` to `stop`."""
-    for level in levels_tested(kind, noise):
-        width, least = 1 << level, math.sqrt(HINT * noise.variance[level])
-        low, high = max(width, first - width), min(stop, count) - width
-        # A contrast cannot change much within a quarter of its width, so quiet blocks are skipped.
-        block = max(1, width // 2)
-        for left in range(low, high + 1, block):
-            right = min(left + block, high + 1)
-            size = abs(departure(track, (left + right) // 2, level, kind, noise))
-            if size > least * (0.6 if block > 1 else 1.0):
-                _mark_peaks(track, count, left, right, level, kind, noise)
+def mark_hints(track: Track, stop: int, count: int) -> bool:
+    """Mark the hints whose readings end at `stop`, and return whether there are any.
+
+    The totals must be known up to there. `count` numbers the reading, to space wide contrasts.
+    """
+    noise, found = noise_at(track, stop - 1), False
+    if track.kind == SLOPE and noise.trust > 0:
+        return False
+    for level in range(first_level(track), last_level(noise) + 1):
+        if (
+            count & (stride_of(1 << level) - 1)
+            or stop - (2 << level) < track.readings[stop - 1].start
+        ):
+            break
+        if is_large(track, stop - (1 << level), level):
+            found = _mark(track, stop - (1 << level))
+    # This test needs no totals, so it can go on to the readings that may yet be spikes.
+    p = stop + SHORTEST - 1 - RUN
+    if (
+        track.kind != SLOPE
+        and p > 0
+        and track.readings[p].start < p
+        and record_surprise(track, p, noise)
+    ):
+        found = _mark(track, p)
+    return found
 
 
 @inner
-def _mark_peaks(
-    track: Track, count: int, first: int, stop: int, level: int, kind: int, noise: Record
-) -> None:
-    width, least = 1 << level, math.sqrt(HINT * noise.variance[level])
-    before = abs(departure(track, first - 1, level, kind, noise)) if first > width else 0.0
-    size = abs(departure(track, first, level, kind, noise))
-    for p in range(first, stop):
-        after = 0.0 if p + width == count else abs(departure(track, p + 1, level, kind, noise))
-        peak = size > least and size > before and size >= after
-        track[p].hint = track[p].hint & (255 - width) | (width if peak else 0)
-        before, size = size, after
+def _mark(track: Track, p: int) -> bool:
+    track.readings[p].is_hint, segment_at(track, track.readings[p].start).is_searched = True, False
+    return True
+
+
+@inner
+def is_large(track: Track, p: int, level: int) -> bool:
+    noise = noise_at(track, p)
+    return contrast(track, p, 1 << level, noise.drift) ** 2 > HINT * noise.variance[level]
+
+
+@inner
+def is_sharp(track: Track, p: int) -> bool:
+    """Whether the level leaps at p, by more than it does on either side."""
+    if track.kind == SLOPE or not (
+        track.is_learned and 1 < p < track.count - 1 and is_large(track, p, 0)
+    ):
+        return False
+    size = abs(contrast(track, p, 1, 0.0))
+    return size > abs(contrast(track, p - 1, 1, 0.0)) and size >= abs(
+        contrast(track, p + 1, 1, 0.0)
+    )

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 from numba.extending import overload
 
+from bdstream.compiled.jit import inner, kernel
 from bdstream.model.evidence import tails
 from bdstream.model.evidence.tails import DEPTHS, EXACT_UP_TO, LARGEST, RATIOS
-from bdstream.model.jit import inner, kernel
 
 _SIZES = len(tails.SMALLER_SIZES)
 
@@ -66,6 +66,14 @@ def log_p_value(excess: float, left: int, right: int) -> float:
 def normal_surprise(z: float) -> float:
     """About -log P(|Z| > z) for a standard normal Z."""
     return 0.5 * z * z + math.log(1 + z * (0.8 + 0.1 * z))
+
+
+@inner
+def student_surprise(size: float, variance: float, freedom: float) -> float:
+    """The same where the variance is an estimate, so that little history counts for little."""
+    return normal_surprise(
+        math.sqrt(freedom * math.log1p(max(size, 0.0) ** 2 / variance / freedom))
+    )
 
 
 @inner

@@ -1,238 +1,119 @@
-"""Measurements of how one stretch of a track behaves. `noise` pools them into a model."""
+"""Measurements of how one stretch of a track behaves. `pooling` makes a model of them."""
 
 import math
-from typing import Any, NamedTuple
 
-from numpy.typing import NDArray
-
-from bdstream.model.jit import inner
+from bdstream.compiled.jit import inner
+from bdstream.model.noise.quanta import resolution, survey_quanta
+from bdstream.model.noise.wander import survey_lines, survey_stairs
+from bdstream.model.noise_state import LEVELS, Survey
 from bdstream.model.robust import median, usual_size
-from bdstream.model.stairs import Edges
-from bdstream.model.track import (
-    SHORTEST,
-    SLOPE,
-    Floats,
-    Record,
-    Track,
-    contrast,
-    elapsed,
-    record_type,
-)
+from bdstream.model.spikes import despike
+from bdstream.model.track import SLOPE, Track, contrast, elapsed, move, total
 
-# Contrasts are taken at widths of 1, 2, 4 ... 128 readings a side.
-WIDTHS = 8
-# In quanta: no contrast is taken to be more exact than this.
-RESOLUTION = 0.42
+# Pace and drift are the medians over this many parts of the stretch, which ignore gaps and steps.
+PARTS = 9
+# A value that has repeated for this many readings says nothing about the noise, as long as that
+# share of the readings do move.
+SILENCE, MOVING = 8, 0.2
+# The calmest parts are looked for in blocks of this many readings.
 BLOCK = 24
-# A value that repeats for this many readings has lasted. Noise seldom does that off its middle.
-LASTING = 8
-# And one that repeats for this many has stopped saying anything about the noise.
-NIGHT = 32
-
-SURVEY = record_type(
-    ("readings", "f8"),
-    ("spacing", "f8"),  # the usual time between readings
-    ("drift", "f8"),  # the steady part of the move from one reading to the next
-    ("jitter", "f8"),  # the usual size of the rest of that move
-    ("calm", "f8"),  # that size in the calmest parts, as a share of it
-    ("pairs", "f8"),  # of neighbouring moves
-    ("onward", "f8"),  # how many of those go the same way: a third, if the readings are independent
-    ("quantum", "f8"),  # where readings often repeat: the usual move when they do not
-    ("flickers", "f8"),  # moves of one quantum that were soon undone
-    ("climbs", "f8"),  # moves of one quantum that continue a long run of them
-    ("settles", "f8"),  # moves of one quantum between values that both lasted
-    ("lowest", "f8"),  # of the values that lasted
-    ("highest", "f8"),
-    ("report", "f8"),  # where values are held: the usual size of a fresh reading's move
-    ("rounding", "f8"),  # what arithmetic alone can put into a contrast
-    ("variance", "f8", (WIDTHS,)),  # of the contrast at each width, away from large changes
-    ("spans", "f8", (WIDTHS,)),  # how many contrasts back each variance
-    ("correlation", "f8"),  # between neighbouring residuals of the stairs
-    ("stairs", "f8"),  # how many steps the stairs have
-    ("small_stairs", "f8"),  # and how many of them are not beyond doubt
-    ("leaning", "f8"),  # summed over those: the z-score of the slope on both sides, their way
-    ("gliding", "f8"),  # the log odds of a gliding level against those steps
-    ("moving", "f8"),  # and against a level that never moves
-)
-Surveys = NDArray[Any]
-
-
-class Scratch(NamedTuple):
-    """Working space, each array at least twice as long as a track."""
-
-    floats: Floats
-    whole: Edges
+# In even noise a move that is cut off at the jitter averages 0.63 of it. A block gives under half
+# of that only by rare chance. Cutting hides how much calmer it is, which the power makes up for.
+EVEN, CALM_POWER = 0.25, 4.0
+# In usual sizes: a contrast that is a change, so that wider spans which hold it are left out.
+CHANGE = 5.0
+# The relative error of a sum, and the least error whose square is still a number.
+EPSILON, TINY = 2e-15, 1e-150
 
 
 @inner
-def survey_moves(track: Track, first: int, stop: int, survey: Record, scratch: Scratch) -> None:
-    """Measure the moves from one reading to the next."""
-    moves, count = scratch.floats, stop - first - 1
-    samples = min(count, 15)
-    for i in range(samples):
-        p = first + i * count // samples
-        moves[i] = elapsed(track, p, p + 1)
-    survey.readings, survey.spacing = stop - first, median(moves, samples)
+def take_survey(track: Track, first: int, stop: int, charge: float, survey: Survey) -> None:
+    """Survey the readings from `first` to `stop`, and clean them of spikes.
 
-    # The median of a few long strides ignores steps, and nearly all of the noise.
-    strides = min(count, 9)
-    for i in range(strides):
-        p, q = first + i * count // strides, first + (i + 1) * count // strides
-        moves[i] = (track[q].value - track[p].value) / (q - p)
-    drift = median(moves, strides)
-    agreeing = 0
-    for i in range(strides):
-        agreeing += moves[i] * drift > 0
-    survey.drift = drift if agreeing >= strides - 1 else 0.0
-
-    moved = held = onward = pairs = last_way = 0
+    `charge` is what each small change that a steady channel would need adds to the odds of wander.
+    """
+    _survey_pace(track, first, stop, survey)
+    survey_quanta(track, first, stop, survey)
+    _flag_silence(track, first, stop)
+    count, floor = 0, resolution(survey)
     for p in range(first + 1, stop):
-        move = track[p].value - track[p - 1].value
-        way = int(move > 0) - int(move < 0)
-        moves[moved] = abs(move)
-        moved, held = moved + abs(way), held + track[p].held
-        pairs, onward, last_way = pairs + abs(way * last_way), onward + (way * last_way > 0), way
-    survey.pairs, survey.onward = pairs, onward
-    # Means of coarse readings move by fractions of a quantum, so the smallest move will not do.
-    coarse = 0 < moved < 0.85 * count
-    survey.quantum = median(moves, moved) if coarse else math.inf
-    survey.flickers = survey.climbs = survey.settles = 0
-    if coarse:
-        _survey_quanta(track, first, stop, survey)
-    for i in range(count):
-        moves[i] = track[first + i + 1].value - track[first + i].value - survey.drift
-    count = _without_silence(moves, count)
-    survey.jitter = usual_size(moves, count, resolution(survey))
-    survey.calm = _calm_share(moves, count, survey.jitter)
-    survey.report = _usual_report(track, first, stop, moves) if 4 * held > stop - first else 0.0
+        track.floats[count] = abs(move(track, p) - survey.drift)
+        count += 1 - track.whole[p - first]
+    survey.jitter = usual_size(track.floats, count, floor, track.spare)
+    calm = _calm_share(track, count, survey.jitter)
+    despike(track, first, stop, max(survey.jitter, floor))
+    # Sums of equal values differ by their rounding.
+    sums = abs(total(track, 0, first)) + abs(total(track, 0, stop))
+    survey.rounding = TINY + EPSILON * (sums + (1 << LEVELS) * abs(track.origin))
+    floor = max(floor, survey.rounding)
+    _survey_contrasts(track, first, stop, floor, survey)
+    if track.kind == SLOPE:
+        survey_lines(track, first, stop, floor, survey)
+    else:
+        survey_stairs(track, first, stop, floor, charge, survey)
+    for level in range(LEVELS):
+        survey.variance[level] *= calm
 
 
 @inner
-def _without_silence(values: Floats, count: int) -> int:
-    """Drop long runs of zeros, unless little else is left: a solar panel's night is no noise."""
-    moving = 0
-    for i in range(count):
-        moving += values[i] != 0
-    if moving == count or 5 * moving < count:
-        return count
-    kept = run = 0
-    for i in range(count):
-        run = run + 1 if values[i] == 0 else 0
-        values[kept] = values[i]
-        kept += run <= 6
-    return kept
+def _survey_pace(track: Track, first: int, stop: int, survey: Survey) -> None:
+    moves, readings = stop - first - 1, track.readings
+    parts, rising, falling = min(moves, PARTS), 0, 0
+    for i in range(parts):
+        p, q = first + i * moves // parts, first + (i + 1) * moves // parts
+        track.spare[i] = elapsed(track, p, p + 1)
+        track.floats[i] = (readings[q].value - readings[p].value) / (q - p)
+        rising, falling = rising + (track.floats[i] > 0), falling + (track.floats[i] < 0)
+    survey.readings, survey.spacing = stop - first, median(track.spare, parts)
+    survey.drift = median(track.floats, parts) if max(rising, falling) >= parts - 1 else 0.0
 
 
 @inner
-def _flag_nights(track: Track, first: int, stop: int, flags: Edges) -> None:
-    """Flag the readings deep in a long run of one value, unless little else is left."""
+def _flag_silence(track: Track, first: int, stop: int) -> None:
+    """Flag in `whole` the readings deep in a run of one value: a panel's night is no noise."""
     run = moving = 0
     for p in range(first, stop):
-        run = run + 1 if p > first and track[p].value == track[p - 1].value else 0
-        flags[p - first], moving = run >= NIGHT, moving + (run == 0)
-    if 5 * moving < stop - first:
-        flags[: stop - first] = 0
+        run = run + 1 if p > first and move(track, p) == 0 else 0
+        track.whole[p - first], moving = run >= SILENCE, moving + (run == 0)
+    for p in range(stop - first if moving < MOVING * (stop - first) else 0):
+        track.whole[p] = 0
 
 
 @inner
-def _calm_share(moves: Floats, count: int, jitter: float) -> float:
-    """1 if the noise is even, and less if it comes in bursts. The local test sees to those."""
+def _calm_share(track: Track, count: int, jitter: float) -> float:
+    """The variance in the calmest parts as a share of the usual. The local test sees to bursts."""
     calmest = second = math.inf
-    for first in range(0, count - BLOCK + 1, BLOCK):
-        total = 0.0
-        for i in range(first, first + BLOCK):
-            total += min(abs(moves[i]), jitter) if moves[i] else jitter / 2
-        calmest, second = min(calmest, total), min(second, max(calmest, total))
-    # In even noise the mean of these is 0.63 jitters, and under half of that only by rare chance.
-    return min(1.0, second / (0.3 * BLOCK * jitter)) ** 1.5 if jitter > 0 else 1.0
+    for block in range(count // BLOCK):
+        sizes = 0.0
+        for i in range(block * BLOCK, (block + 1) * BLOCK):
+            # A repeat is no calm, but a move below the resolution.
+            sizes += min(track.floats[i], jitter) if track.floats[i] else jitter / 2
+        calmest, second = min(calmest, sizes), min(second, max(calmest, sizes))
+    return min(1.0, second / (EVEN * BLOCK * jitter)) ** CALM_POWER if jitter > 0 else 1.0
 
 
 @inner
-def resolution(survey: Record) -> float:
-    """How exact a contrast can be, if the readings flicker between neighbouring values."""
-    return RESOLUTION * survey.quantum if survey.flickers >= 2 else 0.0
-
-
-@inner
-def _survey_quanta(track: Track, first: int, stop: int, survey: Record) -> None:
-    """Tell a sensor's resolution from on/off steps, which neither flicker nor climb."""
-    last_move, last_position, run, settled = 0.0, first, 0, math.inf
-    survey.lowest, survey.highest = math.inf, -math.inf
-    for p in range(first + 1, stop):
-        value = track[p].value
-        move = value - track[p - 1].value
-        if move == 0:
-            if p - last_position == LASTING - 1:
-                survey.settles += 0 < abs(value - settled) < 1.5 * survey.quantum
-                survey.lowest, survey.highest = (
-                    min(survey.lowest, value),
-                    max(survey.highest, value),
-                )
-                settled = value
-            continue
-        if abs(move) > 1.5 * survey.quantum:
-            move, run = 0.0, 0
-        elif move * last_move > 0:
-            run += 1
-            survey.climbs += run >= 4 or SHORTEST <= p - last_position < 2 * LASTING
-        else:
-            run = 1
-            survey.flickers += last_move != 0 and p - last_position < SHORTEST
-        last_move, last_position = move, p
-
-
-@inner
-def _usual_report(track: Track, first: int, stop: int, moves: Floats) -> float:
-    """The noise among fresh readings. A device that returns to a recent level is not noisy."""
-    count = 0
-    one = two = three = math.inf
-    for p in range(first, stop):
-        if track[p].held:
-            continue
-        value = track[p].value
-        if two < math.inf:
-            moves[count] = min(abs(value - one), abs(value - two), abs(value - three))
-            count += 1
-        one, two, three = value, one, two
-    if count >= 3:
-        return 2 * usual_size(moves, count, 0.0)
-    # A young track's first few readings are all that it knows of its noise.
-    return abs(one - two) if two < math.inf and stop - first < 128 else 0.0
-
-
-@inner
-def survey_contrasts(
-    track: Track, first: int, stop: int, kind: int, floor: float, survey: Record, scratch: Scratch
-) -> None:
-    """The contrast's variance at each width: a robust Allan variance, not below `floor`.
-
-    A large contrast at one width is a change, and wider spans that hold it are left out.
-    """
-    values, changed = scratch
-    blocks, stride = stop - first, 1
-    _flag_nights(track, first, stop, changed)
-    for level in range(WIDTHS):
-        width = 1 << level
-        survey.variance[level] = survey.spans[level] = 0
+def _survey_contrasts(track: Track, first: int, stop: int, floor: float, survey: Survey) -> None:
+    """The contrast's variance at each width, at every half width: a robust Allan variance."""
+    sizes, spoilt, blocks, stride = track.floats, track.whole, stop - first, 1
+    for level in range(LEVELS):
+        width, count = 1 << level, 0
         if width > 2 * stride:
-            blocks, stride = blocks // 2, 2 * stride
+            blocks, stride = blocks >> 1, 2 * stride
             for block in range(blocks):
-                changed[block] = changed[2 * block] | changed[2 * block + 1]
-        if kind == SLOPE and width == 1:
-            continue
-        side, count = width // stride, 0
-        trend = 0.0 if kind == SLOPE else survey.drift * width
-        for block in range(side, blocks - side + 1):
-            holds_change = changed[block - 1] | changed[block]
-            if not holds_change | changed[block - side] | changed[block + side - 1]:
-                values[count] = abs(contrast(track, first + block * stride, width, kind) - trend)
-                count += 1
-        if count == 0:
-            continue
-        count = _without_silence(values, count) if level < 4 else count
-        size = usual_size(values, count, floor / math.sqrt(width))
-        survey.variance[level], survey.spans[level] = size * size, count
-        large = 5 * max(size, floor)
-        for block in range(side, blocks - side + 1):
-            if abs(contrast(track, first + block * stride, width, kind) - trend) > large:
-                changed[block] = 1
+                spoilt[block] = spoilt[2 * block] | spoilt[2 * block + 1]
+        side = width // stride
+        last = blocks - side if width > 1 or track.kind != SLOPE else 0
+        for block in range(side, last + 1):
+            sizes[count] = abs(contrast(track, first + block * stride, width, survey.drift))
+            outer = spoilt[block - side] | spoilt[block + side - 1]
+            count += 1 - (spoilt[block - 1] | spoilt[block] | outer)
+        size = (
+            usual_size(sizes, count, floor / math.sqrt(width), track.spare) if count else math.inf
+        )
+        survey.variance[level], survey.spans[level] = size * size if count else 0.0, count
+        large = CHANGE * max(size, floor)
+        for block in range(side, last + 1):
+            spoilt[block] |= (
+                abs(contrast(track, first + block * stride, width, survey.drift)) > large
+            )

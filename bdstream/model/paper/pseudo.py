@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bdstream.model.jit import allocating_kernel, inner
+from bdstream.compiled.jit import allocating_kernel, inner
 from bdstream.model.paper.ranks import (
     FIRST_SITE,
     Flags,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bdstream.compiled.jit import inner
 from bdstream.model.evidence.ranktest import log_bayes_factor, log_p_value
-from bdstream.model.jit import inner
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]

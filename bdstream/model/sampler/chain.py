@@ -1,132 +1,84 @@
-"""The sampler's state: the tracks with their changes, the noise models and the prior."""
+"""The sampler's state: the tracks with their changes, and the prior."""
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Annotated
 
-import numpy as np
-from numpy.typing import NDArray
-
-from bdstream.model.chance import first_state
+from bdstream.compiled.structs import Int32, Span, Struct, span, struct
+from bdstream.model.chance import Dice, new_dice
 from bdstream.model.evidence.ranktest import beta_shape
-from bdstream.model.jit import inner
-from bdstream.model.noise.pooling import NOISE
-from bdstream.model.noise.survey import Scratch
-from bdstream.model.robust import SAMPLE
+from bdstream.model.noise_state import Noise, Survey
 from bdstream.model.sampler.prior import Prior, new_prior
-from bdstream.model.track import (
-    HUGE,
-    KINDS,
-    NO_CHANGE,
-    READING,
-    SHORTEST,
-    SLOPE,
-    SPREAD,
-    Record,
-    Track,
-    record_type,
-)
+from bdstream.model.track import KINDS, NEVER, SHORTEST, SLOPE, Reading, Segment, Track
 from bdstream.options import Options
-
-CHANNEL = record_type(
-    ("count", "i8"),  # readings in the track
-    ("ranked", "i8"),  # and how many of them are in segments
-    ("kind", "i8"),
-    ("auto", "?"),  # its noise is learned, and not taken to be white
-    ("paired", "f8"),  # a spread channel's reading that waits for the next; else NaN
-    ("first", "i8"),  # no change is born, or drawn again, before this position
-    ("active", "?"),  # the sampler is at work on this track
-    # The rest describes the column that is being drawn.
-    ("at", "i8"),  # this channel's position in it
-    ("was", "i8"),  # and where it was taken out
-    ("waited", "i8"),  # the sweeps that this draw stands for
-    ("width", "i8"),  # of the interval that it had there
-    ("owner", "i8"),  # its confirmed event; 0 if it has none; -1 if it could not be taken out
-    ("restless", "?"),  # this channel's own evidence peaks elsewhere
-)
-
-SETTINGS = record_type(
-    ("gamma", "f8"),
-    ("stretch", "i8"),  # readings to a noise model
-    ("fewest_sites", "f8"),  # a short track is given the prior rate of one this long
-    ("learning", "?"),  # the prior counts the chain's own columns
-    ("greedy", "?"),  # each draw takes its likeliest outcome, and is recorded
-    ("rest", "i8"),  # a change beyond doubt is drawn only once in this many sweeps
-    ("row", "i8"),  # a stream's newest
-    ("stirred", "?"),  # a change that is not confirmed was drawn, made or dropped
-    ("born", "?"),  # the last sweep made a new change
-    ("moved", "?"),  # a confirmed change has a new place
-    ("random", "i8", (2,)),
-)
-
-PLACE = record_type(("row", "i8"), ("weight", "f8"), ("joins", "?"))
 
 # A change is moved at most this many readings in one draw.
 REACH = 128
+# The working space holds at least this many values, for the tests' samples and the sort's stack.
+LEAST_ROOM = 128
 
 
-class Chain(NamedTuple):
-    tracks: NDArray[Any]  # (channels, readings + 1)
-    channels: NDArray[Any]
-    noise: NDArray[Any]  # (channels, stretches)
-    settings: NDArray[Any]  # one record
-    places: NDArray[Any]
+@struct
+class Draft(Struct):
+    """A channel in the column that is being drawn."""
+
+    at: int  # its position there
+    was: int  # and where it was taken out, or -1
+    owner: int  # its confirmed event, or 0
+
+
+@struct
+class Place(Struct):
+    """A row at which the column might lie."""
+
+    row: int
+    weight: float
+    joins: bool  # other channels have a column there
+
+
+@struct
+class Chain(Struct):
+    tracks: Span[Track]
+    drafts: Span[Draft]
     prior: Prior
-    scratch: Scratch
+    gamma: float
+    fewest_sites: int  # a short track is given the prior rate of one this long
+    dice: Dice
+    # Whoever runs the sampler sets these,
+    now: int  # the time in which changes fall due: a stream's newest row, or the sweep's number
+    patience: float  # an open change rests for this share of its age
+    bar: float  # the log odds that a change must beat when it does
+    is_learning: bool  # the prior counts the chain's own columns
+    is_greedy: bool  # each draw takes its likeliest outcome
+    # and clears these, which draws set.
+    is_stirred: bool  # a change that is not confirmed was drawn
+    has_moved: bool  # a confirmed change has a new place
+    places: Annotated[Span[Place], 2 * REACH + 1]
 
 
 def new_chain(
-    names: Sequence[str], options: Options, readings: int, stretches: int, rate: float
+    names: Sequence[str], options: Options, readings: int, models: int, surveys: int, rate: float
 ) -> Chain:
-    """A chain with empty tracks that have room for `readings`. `rate` is the prior's."""
-    channels = len(names)
-    settings = np.zeros(1, SETTINGS)
-    settings["gamma"], settings["stretch"] = beta_shape(options.alpha), readings + 1
-    settings["random"] = first_state(options.seed)
-    states = np.zeros(channels, CHANNEL)
-    states["paired"], states["kind"] = np.nan, [KINDS[options.watch_of(name)] for name in names]
-    # A slope is tested by least squares and not by ranks, so its noise must always be learned.
-    states["auto"] = (states["kind"] == SLOPE) | (options.noise == "auto")
-    room = 2 * max(readings + 1 + SAMPLE, 128)
-    return Chain(
-        np.zeros((channels, readings + 1), READING),
-        states,
-        np.zeros((channels, stretches), NOISE),
-        settings,
-        np.zeros(2 * REACH + 1, PLACE),
-        new_prior(names, options.configurations, options.requires, rate),
-        Scratch(np.zeros(room), np.zeros(room, np.int32)),
-    )
+    """A chain whose empty tracks have room for so much each. `rate` is the prior's."""
+    tracks = span(Track, len(names))
+    for name, track in zip(names, tracks, strict=True):
+        track.kind, track.paired, track.first = KINDS[options.watch_of(name)], math.nan, NEVER
+        # A slope is tested by least squares and not by ranks, so its noise must always be learned.
+        track.is_learned = track.kind == SLOPE or options.noise == "auto"
+        track.shift = SHORTEST.bit_length() - 1 if track.is_learned else 0
+        track.readings = span(Reading, readings + 1)
+        track.segments = span(Segment, (readings >> track.shift) + 2)
+        track.stretch = -(-max(readings, 1) // models)
+        track.noise, track.surveys = span(Noise, models), span(Survey, surveys)
+    share_space(list(tracks), readings)
+    prior = new_prior(names, options.configurations, options.requires, rate)
+    gamma, dice = beta_shape(options.alpha), new_dice(options.seed)
+    return Chain(tracks, span(Draft, len(names)), prior, gamma, dice=dice)
 
 
-@inner
-def shortest(state: Record) -> int:
-    """The fewest readings in a segment. The paper's model allows one."""
-    return SHORTEST if state.auto else 1
-
-
-@inner
-def noise_at(chain: Chain, channel: int, p: int) -> Record:
-    return chain.noise[channel, min(p // chain.settings[0].stretch, chain.noise.shape[1] - 1)]
-
-
-@inner
-def append(track: Track, state: Record, value: float, row: int, time: float) -> bool:
-    """Give a channel one value, and return whether its track grew."""
-    if not math.isfinite(value):
-        return False
-    value = max(-HUGE, min(HUGE, value))
-    if state.kind == SPREAD:
-        # Pairs do not overlap, so that white noise gives independent values. The root of their
-        # distance is near normal.
-        other, state.paired = state.paired, value if math.isnan(state.paired) else math.nan
-        if math.isnan(other):
-            return False
-        value = math.sqrt(abs(value - other))
-    reading = track[state.count]
-    reading.value, reading.clean, reading.row, reading.time = value, value, row, time
-    reading.lead, reading.owner, reading.stop = NO_CHANGE, 0, 0
-    reading.hint = reading.held = reading.frozen = reading.jump = 0
-    reading.rests = reading.sure = reading.waited = reading.pending = 0
-    state.count += 1
-    return True
+def share_space(tracks: Sequence[Track], readings: int) -> None:
+    """Give these tracks one working space, so that one thread at a time can work on them."""
+    room = max(readings + 1, LEAST_ROOM)
+    floats, spare, whole = span(float, room), span(float, room), span(Int32, 2 * room + LEAST_ROOM)
+    for track in tracks:
+        track.floats, track.spare, track.whole = floats, spare, whole

@@ -1,121 +1,106 @@
 """The chain's changes, read out with the sizes of their shifts."""
 
-from typing import Any
+import math
 
-import numpy as np
-from numpy.typing import NDArray
-
-from bdstream.model.jit import inner, kernel
-from bdstream.model.noise.survey import WIDTHS
+from bdstream.compiled.jit import inner, kernel
+from bdstream.compiled.structs import Span, Struct, struct
+from bdstream.model.noise_state import LEVELS, Noise
 from bdstream.model.robust import median
-from bdstream.model.sampler.chain import Chain, noise_at
-from bdstream.model.sampler.sites import column_of
-from bdstream.model.track import (
-    NO_CHANGE,
-    SLOPE,
-    SPREAD,
-    Floats,
-    Record,
-    Track,
-    median_of,
-    record_type,
-)
-
-# One channel's part in a change. `Finding` in bdstream.grouping reads the fields in this order.
-FINDING = record_type(
-    ("column", "i8"),
-    ("channel", "i8"),
-    ("position", "i8"),
-    ("row", "i8"),
-    ("time", "f8"),
-    ("earliest", "i8"),
-    ("latest", "i8"),
-    ("probability", "f8"),
-    ("share", "f8"),
-    ("before", "f8"),
-    ("after", "f8"),
-    ("owner", "i8"),
-)
+from bdstream.model.sampler.chain import Chain
+from bdstream.model.sampler.columns import column_of
+from bdstream.model.track import NEVER, SLOPE, SPREAD, Track, median_of, noise_at, segment_at
 
 # The median distance between two independent standard normal values.
 MEDIAN_DISTANCE = 0.9539
+# The level of the fewest readings that stand for a segment's end.
+FEWEST = 3
+
+
+@struct
+class Found(Struct):
+    """One channel's part in a change. `changes.grouping.Finding` has the same fields."""
+
+    column: int
+    channel: int
+    position: int
+    row: int
+    time: float
+    earliest: int
+    latest: int
+    probability: float
+    share: float
+    before: float
+    after: float
+    owner: int
+
+
+@struct
+class Sheet(Struct):
+    found: Span[Found]
 
 
 @kernel
-def read_findings(chain: Chain, findings: NDArray[Any]) -> int:
-    """Write out the changes that are not frozen, and return how many there are."""
-    found = 0
-    for channel in range(len(chain.channels)):
-        track, state = chain.tracks[channel], chain.channels[channel]
-        p = 0
-        while p < state.ranked:
-            reading = track[p]
-            if (
-                reading.lead != NO_CHANGE
-                and not reading.frozen
-                and (reading.owner or not reading.jump)
-            ):
-                if found < len(findings):
-                    _describe(chain, channel, p, findings[found])
-                found += 1
-            p = reading.stop
-    return found
+def read_findings(chain: Chain, confirmed_too: bool, sheet: Sheet) -> int:
+    """Write out the changes that are still sampled, as far as there is room, and count them."""
+    count = 0
+    for channel in range(len(chain.tracks)):
+        track = chain.tracks[channel]
+        p = track.readings[track.count - 1].start if track.count else 0
+        while p >= max(1, track.first):
+            change = segment_at(track, p)
+            if confirmed_too if change.owner > 0 else not change.is_jump:
+                if count < len(sheet.found):
+                    _describe(track, channel, p, sheet.found[count])
+                count += 1
+            p = track.readings[p - 1].start
+    return count
 
 
 @inner
-def _describe(chain: Chain, channel: int, p: int, finding: Record) -> None:
-    track, kind = chain.tracks[channel], chain.channels[channel].kind
-    reading, scratch = track[p], chain.scratch.floats
-    finding.column, finding.channel, finding.position = column_of(track, p), channel, p
-    finding.row, finding.time, finding.owner = reading.row, reading.time, reading.owner
-    finding.earliest = reading.row + reading.early
-    finding.latest = reading.row + reading.late
-    finding.probability, finding.share = reading.probability, reading.share
-    reach = steady_reach(noise_at(chain, channel, p), kind, len(track))
-    start, stop = max(track[p - 1].start, p - reach), min(reading.stop, p + reach)
-    finding.before = summary(track, start, p, kind, scratch)
-    finding.after = summary(track, p, stop, kind, scratch)
-    if finding.before == finding.after and kind != SLOPE:
+def _describe(track: Track, channel: int, p: int, found: Found) -> None:
+    reading, change = track.readings[p], segment_at(track, p)
+    found.column, found.channel, found.position = column_of(track, p), channel, p
+    found.row, found.time, found.owner = reading.row, reading.time, change.owner
+    found.earliest, found.latest = reading.row + change.early, reading.row + change.late
+    found.probability, found.share = change.probability, change.share
+    reach = NEVER if track.kind == SLOPE else steady_reach(noise_at(track, p))
+    start, stop = max(track.readings[p - 1].start, p - reach), min(change.stop, p + reach)
+    found.before, found.after = summary(track, start, p), summary(track, p, stop)
+    if found.before == found.after and track.kind != SLOPE:
         # Mostly tied values, such as rare errors, can change with no change in their median.
-        finding.before, finding.after = _mean(track, start, p, kind), _mean(track, p, stop, kind)
+        found.before, found.after = _mean(track, start, p), _mean(track, p, stop)
 
 
 @inner
-def _mean(track: Track, start: int, stop: int, kind: int) -> float:
+def _mean(track: Track, start: int, stop: int) -> float:
     total = 0.0
     for p in range(start, stop):
-        total += track[p].value ** 2 if kind == SPREAD else track[p].value
+        value = track.readings[p].value
+        total += value * value if track.kind == SPREAD else value
     return total / (stop - start)
 
 
 @inner
-def steady_reach(noise: Record, kind: int, longest: int) -> int:
+def steady_reach(noise: Noise) -> int:
     """How many readings stand for a segment's end.
 
     A wandering segment's median can lie on the wrong side of a step, so only as much of it is
     used as averages the noise down.
     """
-    if noise.trust > 0 or kind == SLOPE:
-        return longest
-    best = 3
-    for level in range(4, WIDTHS):
+    best = FEWEST
+    for level in range(FEWEST + 1, LEVELS):
         best = level if noise.variance[level] < noise.variance[best] else best
-    return 1 << best
+    return NEVER if noise.trust > 0 else 1 << best
 
 
 @inner
-def summary(track: Track, start: int, stop: int, kind: int, scratch: Floats) -> float:
+def summary(track: Track, start: int, stop: int) -> float:
     """The median of the readings, their robust spread, or their robust slope per row."""
-    count = stop - start
-    if kind == SLOPE:
-        lag = count - count // 2
-        for i in range(count // 2):
-            early, late = track[start + i], track[start + i + lag]
-            scratch[i] = (late.value - early.value) / (late.row - early.row)
-        return median(scratch, count // 2) if count > 1 else np.nan
-    if track[start].start == start and track[start].stop == stop:
-        lower, upper = track[(start + stop - 1) // 2].order, track[(start + stop) // 2].order
-        middle = (track[lower].value + track[upper].value) / 2
-    else:
-        middle = median_of(track, start, count, scratch)
-    return middle * middle / MEDIAN_DISTANCE if kind == SPREAD else middle
+    count, half = stop - start, (stop - start) >> 1
+    if track.kind != SLOPE:
+        middle = median_of(track, start, count)
+        return middle * middle / MEDIAN_DISTANCE if track.kind == SPREAD else middle
+    for i in range(half):
+        early, late = track.readings[start + i], track.readings[stop - half + i]
+        track.spare[i] = (late.value - early.value) / (late.row - early.row)
+    return median(track.spare, half) if half else math.nan

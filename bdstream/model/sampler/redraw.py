@@ -2,172 +2,176 @@
 
 import math
 
+from bdstream.compiled.jit import inner
+from bdstream.model.bends import is_jump
 from bdstream.model.chance import uniform
-from bdstream.model.evidence.segments import join
-from bdstream.model.jit import inner
+from bdstream.model.evidence.site import noise_for
 from bdstream.model.sampler.chain import REACH, Chain
-from bdstream.model.sampler.placing import count_column, is_needed, put, put_beside_anchor, restore
-from bdstream.model.sampler.prior import (
-    CERTAIN,
-    FORCED,
-    draw_members,
-    likeliest_members,
-    log_weight,
-    tally,
-    weigh,
+from bdstream.model.sampler.columns import (
+    change_at,
+    count_column,
+    member_evidence,
 )
-from bdstream.model.sampler.shift import (
+from bdstream.model.sampler.places import (
     choose_place,
+    interval,
     normalise,
-    probe_column,
     weigh_joins,
     weigh_places,
 )
-from bdstream.model.sampler.sites import (
-    TOLERANCE,
-    change_at,
-    evidence,
-    likeliest_site,
-    member_evidence,
-)
-from bdstream.model.track import SHORTEST
+from bdstream.model.sampler.sets import draw_members, likeliest_members, weigh
+from bdstream.model.segments import join, rank, split
+from bdstream.model.track import SLOPE, position, segment_at, stop_of
 
+# In logs: stronger evidence than this alters no draw, and a confirmed member outweighs it.
+CERTAIN, FORCED = 30.0, 70.0
 # The log of about the most places that a weak change's mass can be spread over.
 SPREAD = 5.0
+# A confirmed change moves at most this many of its intervals: further away lies another change,
+# which must not take over its event. Users are told of each move, so it needs these odds.
+LEASH, WORTH_MOVING = 4, 4.0
+# It rests this many times as long as an open one.
+CONFIRMED_REST = 12
 
 
 @inner
 def redraw(chain: Chain, row: int) -> None:
     """Draw the column at `row` again: whether there is one, its channels, and its place."""
-    nodes, settings = chain.prior.nodes, chain.settings[0]
-    anchored, kept = _release(chain, row)
-    sites = math.inf
+    nodes, kept, sites = chain.prior.nodes, _take_out(chain, row), math.inf
+    no_sign = math.log(chain.gamma)
     for channel in range(len(nodes)):
-        state = chain.channels[channel]
-        value = member_evidence(chain, channel, row, True) if state.active else -math.inf
-        nodes[channel].evidence = FORCED if state.owner else min(value, CERTAIN)
-        sites = min(sites, max(state.count, settings.fewest_sites)) if value > 0 else sites
+        node, is_kept = nodes[channel], chain.drafts[channel].owner > 0
+        value = FORCED if is_kept else min(member_evidence(chain, channel, row, True), CERTAIN)
+        # A channel with no sign at all of a change costs nothing further, unless a rule needs it.
+        node.member, node.evidence = False, value if value > no_sign or node.is_ruled else -math.inf
+        sites = min(sites, chain.tracks[channel].count) if value > 0 else sites
     total = weigh(chain.prior)
     # The odds that the change must beat are drawn first, so that a hopeless one costs little.
-    bar = 0.0 if settings.greedy else math.log(1 / uniform(settings.random) - 1)
-    if not kept and total + SPREAD - math.log(sites) < bar:
+    bar = chain.bar if chain.is_greedy else math.log(1 / uniform(chain.dice) - 1)
+    if total == -math.inf or (
+        not kept and total + SPREAD - math.log(max(sites, chain.fewest_sites)) < bar
+    ):
+        _put_back(chain, row)
         return
-    if total == -math.inf:
-        restore(chain, row)
-        return
-    if settings.greedy:
+    if chain.is_greedy:
         likeliest_members(chain.prior)
     else:
-        draw_members(chain.prior, settings.random)
-    size = 0
+        draw_members(chain.prior, chain.dice)
+    size = last = 0
     for channel in range(len(nodes)):
-        nodes[channel].member |= chain.channels[channel].owner != 0
-        size += nodes[channel].member
-    if size == 0:
-        return
-    loose = not anchored and size > 1
-    for channel in range(len(nodes)):
-        state = chain.channels[channel]
-        state.restless = loose and nodes[channel].member and _is_restless(chain, channel)
-    if anchored:
-        put_beside_anchor(chain, row)
-        return
-    row = _shift(chain, row, math.inf if kept else total, bar)
-    for channel in range(len(nodes) if row >= 0 else 0):
-        if chain.channels[channel].restless:
-            _shift_alone(chain, channel, row)
+        nodes[channel].member |= chain.drafts[channel].owner > 0
+        size, last = (size + 1, channel) if nodes[channel].member else (size, last)
+    if size == 1 and not kept:
+        # A change on its own cannot lie off its column's row.
+        row = chain.tracks[last].readings[chain.drafts[last].at].row
+    _place(chain, row, math.inf if kept else total, bar)
 
 
 @inner
-def _release(chain: Chain, row: int) -> tuple[bool, bool]:
-    """Take out the column at `row`.
-
-    Returns whether a member cannot be taken out, so that the column cannot move, and whether one
-    is confirmed, so that it cannot die.
-    """
-    anchored = kept = False
-    if probe_column(chain, row) and chain.settings[0].learning:
-        tally(chain.prior, -1.0)
-    for channel in range(len(chain.channels)):
-        track, state = chain.tracks[channel], chain.channels[channel]
-        state.owner, state.waited = 0, 1
-        if not chain.prior.nodes[channel].probe:
-            continue
-        p = change_at(track, state.count, row)
-        if track[p].frozen or not state.active:
-            state.owner, anchored = -1, True
-        else:
-            state.owner, state.was = track[p].owner, p
-            state.width, state.waited = track[p].late - track[p].early, max(track[p].waited, 1)
-            join(track, p, state.kind, chain.scratch)
-        kept |= state.owner != 0
-        chain.settings[0].stirred |= state.owner == 0
-    return anchored, kept
-
-
-@inner
-def _is_restless(chain: Chain, channel: int) -> bool:
-    """Whether a member's own evidence is much stronger somewhere else."""
-    track, state, nodes = chain.tracks[channel], chain.channels[channel], chain.prior.nodes
-    if state.owner or nodes[channel].evidence == -math.inf or is_needed(chain, channel):
-        return False
-    reading = track[state.at]
-    first, stop = max(reading.start + 1, state.at - REACH), min(reading.stop, state.at + REACH)
-    peak = likeliest_site(chain, channel, first, stop)
-    far = abs(peak - state.at) > TOLERANCE and nodes[channel].parent < 0
-    return far and evidence(chain, channel, peak) > evidence(chain, channel, state.at) + 3
-
-
-@inner
-def _shift_alone(chain: Chain, channel: int, row: int) -> None:
-    """Let one member leave its column, or come back to it."""
-    track, prior = chain.tracks[channel], chain.prior
-    p = change_at(track, chain.channels[channel].count, row)
-    if p < 0:
-        return
+def _take_out(chain: Chain, row: int) -> bool:
+    """Take out the column's changes that are still sampled. Returns whether one is confirmed."""
     count_column(chain, row, -1.0)
-    join(track, p, chain.channels[channel].kind, chain.scratch)
-    count_column(chain, row, 1.0)
-    for other in range(len(prior.nodes)):
-        prior.nodes[other].member = other == channel
-    chain.channels[channel].restless, prior.nodes[channel].share = False, 1.0
-    _shift(chain, row, math.inf, 0.0)
+    kept = False
+    for channel in range(len(chain.tracks)):
+        track, draft = chain.tracks[channel], chain.drafts[channel]
+        draft.was, draft.owner = change_at(track, row), 0
+        if draft.was >= track.first:
+            draft.owner = segment_at(track, draft.was).owner
+            join(track, draft.was)
+            kept |= draft.owner > 0
+    return kept
 
 
 @inner
-def _shift(chain: Chain, row: int, total: float, bar: float) -> int:
-    """Place the members near `row`, if their log odds beat `bar`. Returns their row, or -1.
+def _put_back(chain: Chain, row: int) -> None:
+    """Give the confirmed changes that were taken out their old places."""
+    for channel in range(len(chain.tracks)):
+        track, draft = chain.tracks[channel], chain.drafts[channel]
+        if draft.owner > 0:
+            split(track, draft.was)
+            segment_at(track, draft.was).due = _due(chain, row, True)
+
+
+@inner
+def _place(chain: Chain, row: int, total: float, bar: float) -> None:
+    """Place the members near `row`, if their log odds beat `bar`.
 
     `total` is the log weight of all sets at `row`, or infinite if the change must stay.
     """
-    nodes, channels, settings = chain.prior.nodes, chain.channels, chain.settings[0]
-    leader, size, confirmed, reach = -1, 0, False, REACH
-    for channel in range(len(nodes)):
-        nodes[channel].probe = nodes[channel].member
-        if nodes[channel].member:
+    leader, most, size, kept, reach = chain.tracks[0], -1, 0, False, REACH
+    for channel in range(len(chain.tracks)):
+        track, draft = chain.tracks[channel], chain.drafts[channel]
+        if chain.prior.nodes[channel].member:
+            leader, most = (track, track.count) if track.count > most else (leader, most)
             size += 1
-            if channels[channel].owner > 0:
-                # Further away lies another change, which must not take over this one's event.
-                confirmed, reach = True, min(reach, 3 * channels[channel].width + SHORTEST - 1)
-            if leader < 0 or channels[channel].count > channels[leader].count:
-                leader = channel
-    log_sites = math.log(max(channels[leader].count, settings.fewest_sites))
+        if draft.owner > 0:
+            old = segment_at(track, draft.was)
+            kept, reach = True, min(reach, LEASH * (old.late - old.early))
+    log_sites, here = math.log(max(most, chain.fewest_sites)), chain.places[REACH]
     low, high = weigh_places(chain, leader, row, size > 1, reach)
-    here = chain.places[REACH].weight
-    weigh_joins(chain, leader, row, low, high, log_weight(chain.prior) - log_sites)
-    places = chain.places[low:high]
-    mass = normalise(places)
-    if mass == -math.inf:
-        restore(chain, row)
-        return -1
-    log_odds = total - log_sites + mass - here if here > -math.inf else -math.inf
-    if total < math.inf and log_odds < bar:
-        return -1
-    chosen = choose_place(chain, places)
-    # Users are told of each move of a confirmed change, so it moves only for a clear gain. If its
-    # evidence has faded it stays, or it would take over the next change and free its own place.
-    if confirmed and (here < 0 or places[chosen].weight < 2 * chain.places[REACH].weight):
-        chosen = REACH - low
-    probability = 1.0 if total == math.inf else 1 / (1 + math.exp(-log_odds))
-    put(chain, places, chosen, size > 1 or places[chosen].joins, probability)
-    return places[chosen].row
+    evidence_here = here.weight
+    weigh_joins(chain, leader, row, low, high, log_sites)
+    mass = normalise(chain.places, low, high)
+    log_odds = total - log_sites + mass - evidence_here if total < math.inf else total
+    if mass == -math.inf or not log_odds >= bar:
+        _put_back(chain, row)
+        return
+    chosen = choose_place(chain, low, high)
+    # If its evidence has faded it stays too, or it would take over the next change.
+    stays = kept and (evidence_here < 0 or chain.places[chosen].weight < WORTH_MOVING * here.weight)
+    chosen = REACH if stays else chosen
+    chain.has_moved |= kept and not stays
+    _put(chain, low, high, chosen, size > 1, stays, 1 / (1 + math.exp(-log_odds)))
+
+
+@inner
+def _put(
+    chain: Chain, low: int, high: int, chosen: int, shared: bool, stays: bool, probability: float
+) -> None:
+    """Give the members a change in the chosen place's column, and record what the draw showed."""
+    row, shared = chain.places[chosen].row, shared or chain.places[chosen].joins
+    earliest, latest = interval(chain.places, low, high, chosen) if chain.is_greedy else (row, row)
+    count_column(chain, row, -1.0)
+    for channel in range(len(chain.tracks)):
+        track, draft, node = (
+            chain.tracks[channel],
+            chain.drafts[channel],
+            chain.prior.nodes[channel],
+        )
+        if not node.member:
+            continue
+        is_fixed = stays and draft.owner > 0
+        if is_fixed:
+            draft.at = draft.was
+        elif member_evidence(chain, channel, row, shared) == -math.inf:
+            continue
+        p, change, noise = draft.at, segment_at(track, draft.at), noise_for(track, draft.at)
+        change.is_jump = track.kind == SLOPE and noise.trust > 0 and not (shared and node.is_ruled)
+        if change.is_jump:
+            rank(track, track.readings[p].start)
+            change.is_jump = is_jump(track, track.readings[p].start, p, stop_of(track, p), noise)
+        split(track, p)
+        own = track.readings[p].row
+        if not is_fixed or latest - earliest < change.late - change.early:
+            change.early, change.late = earliest - own, latest - own
+        change.lead, change.owner = own - row, draft.owner
+        change.probability, change.share = probability, node.share
+        change.due, chain.is_stirred = (
+            _due(chain, row, draft.owner > 0),
+            chain.is_stirred or draft.owner <= 0,
+        )
+        offset = p - position(track, row)
+        for i in range(low, low if chain.is_greedy else high):
+            site = position(track, chain.places[i].row) + offset
+            track.mass[max(0, min(site, track.count - 1))] += chain.places[i].weight
+    count_column(chain, row, 1.0)
+
+
+@inner
+def _due(chain: Chain, row: int, confirmed: bool) -> int:
+    """A change is drawn ever more rarely as it ages."""
+    return (
+        chain.now
+        + 1
+        + int(chain.patience * (CONFIRMED_REST if confirmed else 1) * (chain.now - row))
+    )

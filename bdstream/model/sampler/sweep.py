@@ -5,70 +5,91 @@ change with the odds of all those places together. A sweep makes that move at ea
 the likeliest empty site of each segment. The other sites have a negligible chance, and are skipped.
 """
 
-from bdstream.model.jit import inner
-from bdstream.model.sampler.chain import Chain, shortest
-from bdstream.model.sampler.prior import tally
+import math
+
+from bdstream.compiled.jit import inner
+from bdstream.model.evidence.bursts import NEAR
+from bdstream.model.evidence.site import likeliest_site, noise_for
+from bdstream.model.sampler.chain import Chain
+from bdstream.model.sampler.columns import column_of, evidence, probe_column
 from bdstream.model.sampler.redraw import redraw
-from bdstream.model.sampler.shift import probe_column
-from bdstream.model.sampler.sites import column_of, evidence, likeliest_site
-from bdstream.model.track import NO_CHANGE, UNKNOWN
+from bdstream.model.track import Segment, Track, segment_at, stop_of
 
-# log B below which an empty site is not tried.
-PROMISING = 0.5
-LIST, REDRAW, BIRTHS = 0, 1, 2
-
-
-@inner
-def sweep(chain: Chain) -> None:
-    """Draw every change of the active channels again, then try a new one in each segment."""
-    settings = chain.settings[0]
-    settings.born = False
-    for stage in (LIST, REDRAW, BIRTHS):
-        for channel in range(len(chain.channels)):
-            track, state = chain.tracks[channel], chain.channels[channel]
-            p = track[state.first].start if state.active and state.first < state.count else -1
-            while 0 <= p < state.count:
-                reading, stop, row = track[p], track[p].stop, -1
-                changes = reading.lead != NO_CHANGE
-                if stage == LIST:
-                    reading.waited = min(reading.waited + 1, 255)
-                    resting = reading.sure and reading.waited < settings.rest
-                    resting |= reading.rests > 0 and settings.row - reading.row < reading.rests
-                    reading.pending = changes and not (reading.frozen or resting)
-                elif stage == REDRAW:
-                    row = column_of(track, p) if changes and reading.pending else -1
-                else:
-                    row = _promising_row(chain, channel, p, stop)
-                    # Where every column gets its turn, that turn also tries this channel.
-                    if row >= 0 and settings.learning and probe_column(chain, row):
-                        row = -1
-                if row >= 0:
-                    redraw(chain, row)
-                    settings.born |= stage == BIRTHS and reading.stop != stop
-                p = stop
+# log B below which an empty site is not tried, among up to that many channels.
+PROMISING, FEW_CHANNELS = 0.5, 8
+# A hint needs this much more: its evidence is at one place, while a segment test's is at many.
+NARROW = 8.0
 
 
 @inner
-def _promising_row(chain: Chain, channel: int, start: int, stop: int) -> int:
-    track, state = chain.tracks[channel], chain.channels[channel]
-    first, stop = max(start + shortest(state), state.first), stop - shortest(state) + 1
-    segment, most = track[start], PROMISING
-    if segment.candidate == UNKNOWN and first < stop:
-        segment.candidate, peak = -1, likeliest_site(chain, channel, first, stop)
-        for p in range(first, stop):
-            if p == peak or track[p].hint:
-                value = evidence(chain, channel, p)
-                if value > most:
-                    segment.candidate, most = p, value
-    return track[segment.candidate].row if first <= segment.candidate < stop else -1
+def sweep(chain: Chain) -> bool:
+    """Draw the changes that are due, then try a new one in each segment that has not been searched.
+
+    Returns whether there is a new one.
+    """
+    born = False
+    for turn in range(2 * len(chain.tracks)):
+        track, births = chain.tracks[turn % len(chain.tracks)], turn >= len(chain.tracks)
+        p = track.readings[track.first].start if track.first < track.count else track.count
+        while p < track.count:
+            segment = segment_at(track, p)
+            stop, row = segment.stop, -1
+            if births and not segment.is_searched:
+                row = _promising_row(chain, track, p, stop)
+            elif not births and p >= max(1, track.first) and segment.due <= chain.now:
+                row = column_of(track, p)
+            if row >= 0:
+                redraw(chain, row)
+            if births and stop_of(track, p) < stop:
+                born = True
+                _recall(segment)
+                if stop < track.count:
+                    _recall(segment_at(track, track.readings[stop].start))
+            p = stop_of(track, stop - 1)
+    return born
 
 
 @inner
-def count_columns(chain: Chain) -> None:
-    """Add every column of the chain to the prior's counts."""
-    for channel in range(len(chain.channels)):
-        track, p = chain.tracks[channel], 0
-        while p < chain.channels[channel].ranked:
-            if track[p].lead != NO_CHANGE:
-                tally(chain.prior, 1 / probe_column(chain, column_of(track, p)))
-            p = track[p].stop
+def _recall(change: Segment) -> None:
+    """Have a new change's neighbour drawn again, unless it is confirmed and cannot move."""
+    change.due *= change.owner > 0 and change.early == change.late
+
+
+@inner
+def crowd(channels: int) -> float:
+    """What the strongest of many channels shows by chance, in logs.
+
+    A draw visits every channel, so asking this much more of a try keeps the cost linear in them.
+    """
+    return math.log(max(1.0, channels / FEW_CHANNELS))
+
+
+@inner
+def _promising_row(chain: Chain, track: Track, start: int, stop: int) -> int:
+    first, last = max(start + (1 << track.shift), track.first), stop - (1 << track.shift)
+    segment_at(track, start).is_searched, best, most = (
+        True,
+        -1,
+        PROMISING + crowd(len(chain.tracks)),
+    )
+    if first > last:
+        return -1
+    middle = (first + last) >> 1
+    trusted = (
+        noise_for(track, first).trust
+        + noise_for(track, middle).trust
+        + noise_for(track, last).trust
+    )
+    peak = likeliest_site(track, first, last) if trusted else -1
+    for p in range(first, last + 1):
+        if p == peak or track.readings[p].is_hint:
+            value = evidence(chain, track, p) - (0.0 if p == peak else NARROW)
+            best, most = (p, value) if value > most else (best, most)
+            # A hint is kept while the readings around it are still to come.
+            track.readings[p].is_hint &= value > PROMISING or p + NEAR > track.count
+    if best < 0:
+        return -1
+    track.readings[best].is_hint &= not chain.patience or best + NEAR > track.count
+    # Where every column gets its turn, that turn also tries this channel.
+    row = track.readings[best].row
+    return -1 if chain.is_learning and probe_column(chain, row) else row

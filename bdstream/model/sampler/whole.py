@@ -2,136 +2,119 @@
 
 import math
 
-from bdstream.model.evidence.hints import mark_hints
-from bdstream.model.evidence.segments import rank, sort
-from bdstream.model.jit import inner, kernel
-from bdstream.model.noise.pooling import FEWEST_READINGS, POOLED, pool, take_survey
-from bdstream.model.noise.survey import Surveys
-from bdstream.model.sampler.chain import Chain, append, noise_at
-from bdstream.model.sampler.prior import is_listed
-from bdstream.model.sampler.sites import evidence
-from bdstream.model.sampler.sweep import count_columns, sweep
-from bdstream.model.stairs import fit_stairs
-from bdstream.model.track import NO_CHANGE, SHORTEST, SLOPE, Floats
+from bdstream.arrays import Flags, Floats
+from bdstream.compiled.jit import inner, kernel
+from bdstream.model.evidence.hints import is_large, mark_hints
+from bdstream.model.evidence.local import first_level, last_level, local_surprise
+from bdstream.model.noise.pooling import POOLED, pool
+from bdstream.model.noise.survey import take_survey
+from bdstream.model.noise_state import LEVELS
+from bdstream.model.sampler.chain import Chain
+from bdstream.model.sampler.columns import column_of, probe_column
+from bdstream.model.sampler.prior import tally
+from bdstream.model.sampler.sweep import crowd, sweep
+from bdstream.model.segments import divide
+from bdstream.model.stairs import fit_stairs, stride_of
+from bdstream.model.track import SHORTEST, SLOPE, Track, append, noise_at, segment_at, stop_of
 
-# About how many readings a survey covers.
-STRETCH = 512
-# Log odds in favour of wander: at the outset, and for each small step that a steady level needs.
-DOUBT, STEP_CHARGE = 1.0, 0.25
-# Sweeps between the draws of a change that is beyond doubt.
-REST = 8
+# About how many readings a survey covers, and the fewest from which noise can be learned.
+STRETCH, FEWEST_READINGS = 512, 2 * SHORTEST
+# A few hundred readings cannot tell many small steps from a walk under noise. A recording is taken
+# to have steps, by these log odds once it has that many readings.
+STEPS_EXPECTED, AMBIGUOUS = 9.0, 300
+# The first sweep has not yet counted the changes, so it keeps a seed down to these log odds.
+LENIENT = -3.0
+# The surprise at which a hint is a seed.
+SEED = 10.0
+# Greedy sweeps at the end, which take the chain to the likeliest changes nearby.
+SETTLING = 2
 
 
 @kernel
-def fill(chain: Chain, values: Floats, times: Floats) -> None:
-    for channel in range(len(chain.channels)):
-        track, state = chain.tracks[channel], chain.channels[channel]
-        for row in range(len(values)):
-            append(track, state, values[row, channel], row, times[row])
+def prepare(track: Track, values: Floats, times: Floats, held: Flags, rivals: int) -> None:
+    """Fill a track, learn its noise, and give it its first changes.
+
+    `rivals` is how many channels are seeded so. With none, this one starts without a change.
+    """
+    for row in range(len(values)):
+        append(track, values[row], row, times[row], held[row])
+    if track.count >= FEWEST_READINGS:
+        _learn_noise(track)
+    elif track.is_learned or track.count <= 2:
+        return
+    track.first, track.noise[0].trust = 0, track.noise[0].trust if track.is_learned else 1.0
+    if rivals and track.count >= FEWEST_READINGS and track.kind != SLOPE:
+        for level in range(first_level(track), LEVELS):
+            _seed_from_contrasts(track, level)
+        _seed_from_stairs(track, rivals)
+    for stop in range(1, track.count + 1 if track.is_learned else 0):
+        mark_hints(track, stop, stop)
 
 
 @inner
-def _prepare(chain: Chain, channel: int, surveys: Surveys) -> None:
-    """Learn one filled track's noise, and give it its first changes."""
-    track, state = chain.tracks[channel], chain.channels[channel]
-    count, enough = state.count, state.count >= FEWEST_READINGS
-    state.active, state.ranked = count > 2 and (enough or not state.auto), count
-    if enough:
-        _learn_noise(chain, channel, surveys[POOLED:], surveys[:POOLED])
-    for noise in chain.noise[channel]:
-        noise.trust = noise.trust if state.auto else 1.0
-    free = chain.prior.nodes[channel].parent < 0 and not is_listed(chain.prior)
-    if enough and free and state.kind != SLOPE:
-        _seed_from_hints(chain, channel)
-        _seed_from_stairs(chain, channel)
-    start = 0
-    for p in range(1, count + 1):
-        if p == count or track[p].lead != NO_CHANGE:
-            sort(track, start, start, p, True, chain.scratch)
-            rank(track, start, p, state.kind, chain.scratch)
-            start = p
-
-
-@inner
-def _learn_noise(chain: Chain, channel: int, surveys: Surveys, nearest: Surveys) -> None:
-    track, state = chain.tracks[channel], chain.channels[channel]
-    count, stretch, noise = state.count, chain.settings[0].stretch, chain.noise[channel]
-    stretches = max(1, min(len(noise), (count + stretch // 2) // stretch))
+def _learn_noise(track: Track) -> None:
+    """Survey each stretch. The first POOLED surveys are room for those nearest to one of them."""
+    surveys, stretch = track.surveys, track.stretch
+    doubt = -STEPS_EXPECTED * min(1.0, track.count / AMBIGUOUS)
+    stretches = max(1, min(len(track.noise), (track.count + stretch // 2) // stretch))
     for index in range(stretches):
-        stop = count if index == stretches - 1 else (index + 1) * stretch
-        take_survey(track, state, index * stretch, stop, surveys[index], chain.scratch)
-    for index in range(len(noise)):
+        stop = track.count if index == stretches - 1 else (index + 1) * stretch
+        take_survey(track, index * stretch, stop, 0.0, surveys[POOLED + index])
+    for index in range(len(track.noise)):
         here, taken = min(index, stretches - 1), 0
         for step in range(2 * POOLED):
-            other = here + (step + 1) // 2 * (1 if step % 2 else -1)
+            other = here + (step + 1) // 2 * (1 if step & 1 else -1)
             if 0 <= other < stretches and taken < POOLED:
-                nearest[taken] = surveys[other]
-                taken += 1
-        pool(nearest[:taken], state.kind, noise[index], DOUBT, STEP_CHARGE, chain.scratch.floats)
-        if state.auto:
-            stop = count if index == len(noise) - 1 else (index + 1) * stretch
-            mark_hints(track, count, index * stretch, stop, state.kind, noise[index])
+                surveys[taken], taken = surveys[POOLED + other], taken + 1
+        pool(track, 0, taken, doubt, track.noise[index])
 
 
 @inner
-def _seed_from_hints(chain: Chain, channel: int) -> None:
-    """Start with a change at each sharp hint, since one move cannot make a short pulse."""
-    track, count = chain.tracks[channel], chain.channels[channel].count
-    for p in range(count):
-        track[p].start, track[p].stop, track[p].evidence = 0, count, math.nan
-    last, strongest = -count, 0.0
-    for p in range(count):
-        # In a steady stretch the stairs find all but the narrowest.
-        hint = track[p].hint and track[p].hint & (3 if noise_at(chain, channel, p).trust else 255)
-        value = evidence(chain, channel, p) if hint else 0.0
-        if value > 5 and (p - last >= SHORTEST or value > strongest):
-            if p - last < SHORTEST:
-                track[last].lead = NO_CHANGE
-            track[p].lead, last, strongest = 0, p, value
+def _seed_from_contrasts(track: Track, level: int) -> None:
+    """Start with a change at each plain contrast, since a sweep makes just one in a segment."""
+    width, side = 1 << level, max(1 << level, SHORTEST)
+    # From right to left, so that each new segment is short.
+    p, peak, most = track.count - side, -1, SEED
+    while p >= side or peak >= 0:
+        if peak - p >= side:
+            divide(track, peak)
+            peak, most = -1, SEED
+        if p >= side and is_large(track, p, level) and level <= last_level(noise_at(track, p)):
+            start, stop, noise = track.readings[p].start, stop_of(track, p), noise_at(track, p)
+            if min(p - start, stop - p) >= side:
+                found = local_surprise(track, start, p, stop, noise, 0.0)
+                peak, most = (p, found) if found > most else (peak, most)
+        p -= stride_of(width)
 
 
 @inner
-def _seed_from_stairs(chain: Chain, channel: int) -> None:
+def _seed_from_stairs(track: Track, rivals: int) -> None:
     """Add least-squares steps wherever the channel is steady."""
-    track, count = chain.tracks[channel], chain.channels[channel].count
-    noise, stretch, edges = chain.noise[channel], chain.settings[0].stretch, chain.scratch.whole
-    index = 0
-    while index < len(noise):
-        start, variance = index * stretch, 0.0
-        while index < len(noise) and noise[index].trust > 0:
-            variance = max(variance, noise[index].variance[0] / 2)
-            index += 1
-        stop = count if index == len(noise) else min(count, index * stretch)
-        index += 1
-        if start >= stop:
-            continue
-        # At this penalty noise alone gives a step or so, however long the recording.
-        found = fit_stairs(track, start, stop, (2 * math.log(count) + 1) * variance, edges)
-        for p in edges[1 : found - 1]:
-            free = True
-            for q in range(p - SHORTEST + 1, p + SHORTEST):
-                free &= track[q].lead == NO_CHANGE
-            if free:
-                track[p].lead = 0
+    index = len(track.noise)
+    while index > 0:
+        stop, variance = min(track.count, index * track.stretch), 0.0
+        while index > 0 and track.noise[index - 1].trust > 0:
+            index, variance = index - 1, max(variance, track.noise[index - 1].variance[0] / 2)
+        start, index = index * track.stretch, index - 1
+        # At this penalty noise alone gives a step or so, however large the recording.
+        penalty = 2 * (math.log(track.count) + crowd(rivals)) * variance
+        for i in range(fit_stairs(track, start, stop, penalty) - 2 if start < stop else 0, 0, -1):
+            p = track.whole[i]
+            if min(p - track.readings[p].start, stop_of(track, p) - p) >= SHORTEST:
+                divide(track, p)
 
 
 @kernel
-def sample(chain: Chain, sweeps: int, surveys: Surveys, probabilities: Floats) -> None:
+def sample(chain: Chain, sweeps: int) -> None:
     """Sample, leaving each site's posterior mass, and end on the likeliest changes nearby."""
-    settings = chain.settings[0]
-    for channel in range(len(chain.channels)):
-        _prepare(chain, channel, surveys)
-    # Counted at once, the seeds would teach the prior that every channel changes alone.
-    settings.greedy, settings.learning = True, False
-    sweep(chain)
-    settings.greedy, settings.learning = False, True
-    count_columns(chain)
-    for left in range(sweeps, 0, -1):
-        settings.rest = REST if left > 1 else 0
+    for now in range(1 + sweeps + SETTLING):
+        # Counted at once, the seeds would teach the prior that every channel changes alone.
+        chain.now, chain.is_greedy, chain.is_learning = now, not 0 < now <= sweeps, now > 0
+        chain.bar = 0.0 if now else LENIENT
+        for channel in range(len(chain.tracks)):
+            track, p = chain.tracks[channel], 0
+            while p < track.count:
+                if now == 1 and p:
+                    tally(chain.prior, 1 / probe_column(chain, column_of(track, p)))
+                segment_at(track, p).is_searched, p = False, stop_of(track, p)
         sweep(chain)
-    settings.greedy = True
-    for _ in range(2):
-        sweep(chain)
-    for channel in range(len(chain.channels)):
-        for reading in chain.tracks[channel, : chain.channels[channel].count]:
-            probabilities[reading.row, channel] = min(1.0, reading.mass / sweeps)

@@ -14,7 +14,7 @@ from bdstream.model.evidence.ranktest import (
     log_p_value,
     normal_surprise,
 )
-from bdstream.model.sampler.sites import evidence
+from bdstream.model.sampler.columns import evidence
 from tests import naive
 from tests.detecting import one_segment, stepped
 
@@ -107,9 +107,9 @@ def test_normal_surprise_is_near_the_normal_tail(z):
 
 def test_a_sites_evidence_is_the_papers_under_independent_noise():
     values = stepped(40, {25: 2.0})[:, 0]
-    chain, _, _ = one_segment(values, noise="independent", alpha=0.01)
-    chain.noise["trust"], gamma = 1.0, beta_shape(0.01)
+    chain, track = one_segment(values, noise="independent", alpha=0.01)
+    track.noise[0].trust, gamma = 1.0, beta_shape(0.01)
     for p in range(1, 40):
         log_p = math.log(stats.mannwhitneyu(values[:p], values[p:], method="exact").pvalue)
         expected = math.log(gamma) + (gamma - 1) * log_p
-        assert evidence(chain, 0, p) == pytest.approx(expected, abs=0.15 - 0.02 * log_p)
+        assert evidence(chain, track, p) == pytest.approx(expected, abs=0.15 - 0.02 * log_p)

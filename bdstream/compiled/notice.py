@@ -6,7 +6,9 @@ from functools import cache
 
 from numba.core import event
 
-NOTICE = "Compiling the detector for this machine. This takes about a minute, and happens once."
+NOTICE = (
+    "Compiling the detector for this machine. This takes about half a minute, and happens once."
+)
 
 Notify = Callable[[str], object]
 

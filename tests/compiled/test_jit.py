@@ -5,27 +5,27 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from bdstream.compiled.jit import cache_folder
 from bdstream.compiling import compile_kernels
-from bdstream.model.jit import cache_folder
 from bdstream.model.sampler import findings, whole
 from bdstream.options import Options
-from bdstream.stream.advance import advance
+from bdstream.stream.advance import advance, claim, is_awaited
 from bdstream.stream.tracker import Tracker
-from bdstream.stream.window import NEVER, levels, new_window, rebuild
+from bdstream.stream.window import levels, new_window
 from tests.detecting import events_of, offline, switched
 
-KERNELS = (whole.fill, whole.sample, findings.read_findings, advance, levels, rebuild)
+KERNELS = (whole.prepare, whole.sample, findings.read_findings, advance, claim, is_awaited, levels)
 
 
 def test_python_runs_while_a_kernel_is_at_work():
     compile_kernels()
     rows, window, midway = 2_000_000, new_window(["a"], Options()), False
-    arguments = window, np.zeros((rows, 1)), np.zeros(rows), np.zeros((0, 0), bool), 0, NEVER
+    arguments = window, np.zeros((rows, 1)), np.zeros(rows), np.zeros((0, 0), bool), 0
     worker = threading.Thread(target=advance, args=arguments)
     worker.start()
     while worker.is_alive() and not midway:
         # The kernel counts its rows in place, so a count in between was read during the call.
-        midway = 0 < window.clock["rows"][0] < rows
+        midway = 0 < window.rows < rows
     worker.join()
     assert midway
     assert all(kernel.targetoptions["nogil"] for kernel in KERNELS)
@@ -38,6 +38,14 @@ def test_threads_give_the_results_of_one():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(analyse, range(8))) == list(map(analyse, range(8)))
+
+
+def test_detect_gives_the_same_result_on_all_cores_as_on_one(monkeypatch):
+    data = switched([[1, 0, 1], [1, 1, 0]] * 20, size=3.0)
+    alone = offline(data)
+    monkeypatch.setattr("bdstream.changes.segmenting._VALUES_A_THREAD", 100)
+    monkeypatch.setattr("os.cpu_count", lambda: 3)
+    assert offline(data) == alone != []
 
 
 def test_no_layout_or_option_needs_a_second_compile():

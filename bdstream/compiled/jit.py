@@ -5,6 +5,7 @@ that it calls has changed. So the cache is a folder named after all the sources 
 reach. It lies in the user's cache folder, since the package's own may be read-only.
 """
 
+import gc
 import hashlib
 import os
 import tempfile
@@ -24,13 +25,17 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 TRIED_RELEASES = [(0, minor) for minor in range(60, 69)]
+# numba's passes for what kernels do not use: closures, contexts, literals and array expressions.
+_NEEDLESS = {
+    *("with_lifting", "inline_closure_likes", "rewrite_semantic_constants", "dead_branch_prune"),
+    *("Rewrite dynamic raises", "make_function_op_code_to_jit_function", "inline_inlinables"),
+    *("find_literally", "literal_unroll", "LiteralPropagation", "inline_overloads"),
+    *("nopython_rewrites", "annotate_types", "dump_parfor_diagnostics"),
+}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that makes no arrays, and so needs no reference counts.
-
-    Counting references to each array of a named tuple would cost more than most kernels' work.
-    """
+    """Compile a function that makes no arrays, and so needs no reference counts."""
     return _compile(function, _nrt=False)
 
 
@@ -59,7 +64,8 @@ def allocating_kernel(function: Function) -> Function:
 def cache_folder(sources: Path) -> Path | None:
     """The folder for kernels defined in `sources`, or None if nowhere can be written."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted({*Path(__file__).parent.rglob("*.py"), *sources.rglob("*.py")}):
+    folders = Path(__file__).parent, Path(__file__).parents[1] / "model", sources
+    for path in sorted({path for folder in folders for path in folder.rglob("*.py")}):
         digest.update(path.read_bytes())
     usual = platformdirs.user_cache_dir("bdstream")
     for root in (os.environ.get("NUMBA_CACHE_DIR") or usual, usual, str(sources / "__pycache__")):
@@ -112,4 +118,17 @@ class _InnerLibrary(JITCodeLibrary):
 class _InnerCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _InnerLibrary(self.state.targetctx.codegen(), "inner")
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        # A compile makes millions of objects and frees few, so collecting is a tenth of its time.
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()

@@ -1,0 +1,1 @@
+"""How Python functions become kernels: their state, their compile, and its cache."""
