@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy.signal import find_peaks
 
 from bdstream import InputError, detect
 from benchmarks import signals
@@ -35,10 +36,12 @@ def test_probabilities_hold_one_change_for_each_step_and_little_else(sweeps):
 )
 def test_the_interval_covers_the_truth_without_being_wide(noise, kind, snr, widest):
     random = np.random.default_rng(0)
-    runs = [detect(signals.single_change(kind, snr, random)[0], noise=noise) for _ in range(300)]
+    runs = [detect(signals.single_change(kind, snr, random)[0], noise=noise) for _ in range(1000)]
     changes = [run.changes[0] for run in runs if len(run.changes) == 1]
-    assert len(changes) > 100
-    assert np.mean([change.earliest <= 50 <= change.latest for change in changes]) >= 0.8
+    assert len(changes) > 500
+    # Nine in ten, less two standard errors of this sample.
+    least = 0.9 - 2 * np.sqrt(0.9 * 0.1 / len(changes))
+    assert np.mean([change.earliest <= 50 <= change.latest for change in changes]) >= least
     assert np.mean([change.latest - change.earliest for change in changes]) <= widest
 
 
@@ -67,20 +70,21 @@ def test_a_long_recording_full_of_changes_is_told_in_order():
     assert len(rows) <= 1.02 * 599
 
 
-# Most profiles have waves, which "auto" takes for wander and leaves unexplained.
-@pytest.mark.parametrize(("noise", "unexplained"), [("independent", 0.6), ("auto", 0.75)])
-def test_all_43_tumours_are_segmented_jointly(recordings, noise, unexplained):
+@pytest.mark.parametrize("noise", ["independent", "auto"])
+def test_all_43_tumours_are_segmented_jointly(recordings, noise):
     data = np.genfromtxt(recordings / "acgh" / "all43.csv", delimiter=",", skip_header=1)[:, 1:]
     result = detect(data, noise=noise)
     assert data.shape[1] == 43
     assert len({name for change in result.changes for name in change.channels}) >= 40
     assert sum(len(change.channels) >= 10 for change in result.changes) >= 5
-    # The segments' medians should explain much of what the tumours' own medians leave.
-    left = 0.0
+    # A step of four deviations between runs of 20 probes is found nine times in ten.
+    heard = []
     for channel, values in enumerate(data.T):
-        edges = [change.index for change in result.changes if str(channel) in change.channels]
-        left += sum(np.abs(part - np.median(part)).sum() for part in np.split(values, edges))
-    assert left < unexplained * np.abs(data - np.median(data, axis=0)).sum()
+        rows = np.array([c.index for c in result.changes if str(channel) in c.channels] or [-99])
+        means = np.lib.stride_tricks.sliding_window_view(values, 20).mean(axis=1)
+        sizes = np.abs(means[20:] - means[:-20]) / (np.diff(values).std() / np.sqrt(2))
+        heard += [np.abs(rows - 20 - p).min() <= 10 for p in find_peaks(sizes, 4, distance=40)[0]]
+    assert len(heard) > 40 and np.mean(heard) >= 0.9
 
 
 def test_results_are_frozen():

@@ -189,7 +189,9 @@ def _field(builder: Any, kind: _Reference, address: Any, name: str) -> tuple[Any
 
 
 def _element(builder: Any, kind: _Items, items: Any, index: Any) -> tuple[Any, Any]:
-    offset = builder.mul(index, cgutils.intp_t(ctypes.sizeof(kind.item)), flags=["nsw"])
+    offset = builder.mul(
+        builder.sext(index, cgutils.intp_t), cgutils.intp_t(ctypes.sizeof(kind.item)), flags=["nsw"]
+    )
     return kind.item, builder.gep(builder.extract_value(items, 0), [offset], inbounds=True)
 
 
@@ -218,7 +220,7 @@ def _typing(operation: Any, typer: Callable[..., Any]) -> None:
 
 
 def _is_indexed(items: Any, index: Any) -> bool:
-    return isinstance(items, _Items) and isinstance(index, types.Integer) and index.bitwidth == 64
+    return isinstance(items, _Items) and isinstance(index, types.Integer)
 
 
 _typing(len, lambda items: types.int64 if isinstance(items, _Items) else None)

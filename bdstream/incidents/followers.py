@@ -20,10 +20,13 @@ from bdstream.stream.learner import Learner
 # as higher than the last.
 FOLLOWS, FEWEST_CHANGES, SUREST = 0.75, 20, 0.9
 # How often a follower that has come loose still changes with its leader.
-BY_CHANCE = 0.1
+BY_CHANCE = 0.25
 # The log odds that are asked for beyond those that would keep to the budget, were misses
 # independent. They are not: the detector misses several steps running when a channel is busy.
-MARGIN = 5.0
+MARGIN = 3.0
+# A change under this share of its channel's largest may be lost in the follower's noise, and is no
+# test of it. The largest fades by that factor with each change.
+SLIGHT, FADING = 0.15, 0.98
 # This many shared changes running end a concern.
 MENDED = 2
 
@@ -45,6 +48,7 @@ class Lead(msgspec.Struct):
 
 class Followers(msgspec.Struct):
     leads: dict[str, Lead] = {}
+    sizes: dict[str, float] = {}  # of each channel's largest change lately
     changes: int = 0
     since: float = math.nan  # the seconds of the first
 
@@ -59,6 +63,8 @@ class Followers(msgspec.Struct):
         )
         told: list[Concern | Ending] = []
         for leader in event.channels:
+            if self._is_slight(leader, event):
+                continue
             lead = self.leads.get(leader)
             if lead is None or (lead.odds == 0 and lead.opened is None):
                 lead = _surest(learner, leader) or lead
@@ -78,6 +84,12 @@ class Followers(msgspec.Struct):
                 del self.leads[leader]
                 told.append(Ending(key_of(leader), "accepted", event.time))
         return told
+
+    def _is_slight(self, leader: str, event: Event) -> bool:
+        shift = event.shifts[leader]
+        size = abs(shift.after - shift.before)
+        self.sizes[leader] = largest = max(size, FADING * self.sizes.get(leader, 0.0))
+        return size < SLIGHT * largest
 
     def drop(self, key: str) -> None:
         """Stop expecting a follower, until it has been learned again."""

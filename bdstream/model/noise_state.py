@@ -26,8 +26,9 @@ class Survey(Struct):
     lowest: float  # of the values that lasted
     highest: float
     report: float  # where values are held: the usual size of a fresh reading's move
-    correlation: Float32  # between neighbouring residuals of a fit of steps or lines
-    wander: Float32  # the log odds of wander, from what such a fit leaves
+    steps: Int32  # in a fit of stairs
+    correlation: Float32  # between neighbouring residuals of that fit, or of one of lines
+    wander: Float32  # the log odds of wander, from what the fit leaves
     gliding: Float32  # and those of a gliding level against the fit
 
 

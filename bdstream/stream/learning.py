@@ -13,12 +13,12 @@ from bdstream.stream.window import NEWEST, WAITING, WARM_UP, Tally
 YOUTH = 256
 # Log odds in favour of wander: with no history yet; once it has been the verdict; and for each
 # small step that a steady level would need, since a stream's real changes are rare.
-YOUNG_DOUBT, STICKINESS, CHARGE = 3.0, 1.0, 0.6
+YOUNG_DOUBT, STICKINESS, CHARGE = 5.0, 2.5, 0.6
 # A wander that has just begun is looked for in this many readings, and needs these log odds.
-LATELY, SUDDEN = 96, 7.0
+LATELY, SUDDEN = 112, 6.0
 # Before a change is believed, a survey must be this fresh: in a channel that is young or trusted,
 # whose verdict is at stake, and in one that is known to wander.
-FRESH, FRESH_ENOUGH = 16, 256
+FRESH, FRESH_ENOUGH = 12, 256
 
 
 @inner
@@ -54,8 +54,10 @@ def relearn_noise(track: Track, tally: Tally) -> bool:
         return False
     learn_noise(track, tally)
     if noise.trust > 0 and track.kind == LEVEL and first >= LATELY:
-        take_survey(track, first, track.count, CHARGE, track.surveys[NEWEST])
+        newest = track.surveys[NEWEST]
+        take_survey(track, first, track.count, CHARGE, newest)
         despike(track, first, track.count, noise.jitter)
-        if max(track.surveys[NEWEST].wander, track.surveys[NEWEST].gliding) > SUDDEN:
+        # One step is what a real change looks like, whatever it does to the noise.
+        if newest.steps > 1 and max(newest.wander, newest.gliding) > SUDDEN:
             pool(track, NEWEST, NEWEST + 1, math.inf, noise)
     return True

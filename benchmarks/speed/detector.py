@@ -10,6 +10,7 @@ from river.drift import ADWIN
 
 import bdstream
 from benchmarks import signals
+from benchmarks.incidents.data import frames
 from benchmarks.pages import table
 
 BUSY_SPACING = 100  # the mean number of rows between changes in busy data
@@ -42,6 +43,12 @@ def stream(data, portion=1000):
         detector.update_many(data[start : start + portion])
 
 
+def row_by_row(data):
+    update = bdstream.StreamDetector([str(number) for number in range(data.shape[1])]).update
+    for row in data.tolist():
+        update(row)
+
+
 def pelt(data):
     for channel in data.T:
         ruptures.KernelCPD("linear").fit(channel).predict(pen=2 * np.log(len(data)))
@@ -58,11 +65,18 @@ def peers(rng):
     small, _ = signals.shared_changes("t3", 1.0, rng)
     long, _ = signals.shared_changes("t3", 2.0, rng, 50_000, count=100, gap=100)
     broad, _ = signals.wide(rng)
+    house, buildings = (
+        next(iter(frames(kind).values())).dropna().to_numpy()[:20_000]
+        for kind in ("house", "buildings")
+    )
     cases = (
+        ("A stream of a real house", stream, "river's ADWIN", adwin, house, 9),
+        ("A stream of a real building", stream, "river's ADWIN", adwin, buildings, 9),
         ("`detect`", bdstream.detect, "ruptures' PELT", pelt, small, 21),
         ("`detect`", bdstream.detect, "ruptures' PELT", pelt, long, 5),
         ("`detect`", bdstream.detect, "ruptures' PELT", pelt, broad, 5),
         ("A stream", stream, "river's ADWIN", adwin, long, 5),
+        ("`update`, row by row", row_by_row, "river's ADWIN", adwin, long, 5),
     )
     rows = []
     for name, work, peer, reference, data, rounds in cases:
@@ -98,13 +112,20 @@ def busy(samples, channels, rng):
     return quiet(samples, channels, rng) + steps.cumsum(axis=0)
 
 
+def shared(samples, channels, rng):
+    """One step, which every other channel takes."""
+    data = quiet(samples, channels, rng)
+    data[samples // 2 :, ::2] += 5
+    return data
+
+
 def scaling(rng):
     growths = ((10_000, 4), (100_000, 4)), ((5000, 6), (5000, 60))
     rows = []
     for name, work in ("`detect`", bdstream.detect), ("A stream", stream):
         work(busy(500, 2, rng))
-        for make in quiet, busy:
-            for shapes in growths:
+        for make in quiet, busy, shared:
+            for shapes in [((1000, 60), (1000, 600))] if make is shared else growths:
                 data = [make(*shape, rng) for shape in shapes]
                 works = [partial(work, one) for one in data]
                 times, peaks = seconds(works, 3), [peak_bytes(one) for one in works]

@@ -197,7 +197,7 @@ def test_a_real_houses_switchings_are_found(find, recordings):
         moves = np.abs(after.mean(axis=1) - before.mean(axis=1))
         flat = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1)) < 0.2 * moves
         heard += [np.any(abs(rows - p) <= 2) for p in 5 + np.flatnonzero(flat & (moves > 500))]
-    assert len(heard) > 100 and np.mean(heard) >= 0.85
+    assert len(heard) > 100 and np.mean(heard) >= 0.96
     assert len(changes) <= 7 * 100
     heater = [change for change in changes if "3" in change.channels]
     assert np.mean(["0" in change.channels for change in heater]) >= 0.75

@@ -10,8 +10,8 @@ NEAR, FAR = 12, 36
 # A burst leads up to a site if the moves before it have this many times their usual variance, and
 # those after it that share of theirs.
 LOUD, GOES_ON = 4.0, 0.1
-# The two ends of a gap differ by more than the means of its halves do: this many times in variance.
-GAP = 1.5
+# A walk's ends differ by 1.5 times the variance of its halves' means, which is known only roughly.
+GAP = 3.0
 
 
 @inner

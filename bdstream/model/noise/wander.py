@@ -37,9 +37,10 @@ GENTLE = 2.5
 LEANING = 0.7
 # Each step costs this much more, for those that were too small to be fitted.
 UNFITTED = 0.2
-# For a slope: the times over that a stretch is cut in two, and what a cut must gain. More lines
-# than the last are a sign of a curve.
-HALVINGS, BEND, FEW_LINES = 2, 20.0, 2.5
+# For a slope: the times over that a stretch is cut in two, and what a cut must gain.
+HALVINGS, BEND = 2, 20.0
+# More lines than this are a sign of a curve, each by these log odds.
+FEW_LINES, CURVING = 2.5, 2.5
 
 
 @inner
@@ -69,7 +70,7 @@ def survey_stairs(
             track.spare[p - first] = level + track.floats[p - start]
         last_mean, last_lean = mean, lean
     survey.wander = max(_ringing(survey, squares, products, steps + 1), _onward(track, first, stop))
-    survey.gliding = 0.0
+    survey.gliding, survey.steps = 0.0, steps
     if squares > 0:
         cost += (readings * math.log(squares) + math.log(readings)) / 2
         cost += charge * max(0, small_steps - 1)
@@ -104,8 +105,8 @@ def survey_lines(track: Track, first: int, stop: int, floor: float, survey: Surv
         own, lagged, _ = _residuals(track, end - start, variance)
         squares, products = squares + own, products + lagged
         start, lines, top = end, lines + 1, top - 2
-    survey.wander = _ringing(survey, squares, products, 2 * lines)
-    survey.gliding = lines - FEW_LINES
+    ringing, curving = _ringing(survey, squares, products, 2 * lines), CURVING * (lines - FEW_LINES)
+    survey.wander, survey.gliding = max(ringing, curving), -math.inf
 
 
 @inner

@@ -113,6 +113,9 @@ def _place(chain: Chain, row: int, total: float, bar: float) -> None:
     weigh_joins(chain, leader, row, low, high, log_sites)
     mass = normalise(chain.places, low, high)
     log_odds = total - log_sites + mass - evidence_here if total < math.inf else total
+    probability = 1 / (1 + math.exp(-log_odds))
+    if not chain.is_greedy and mass > -math.inf:
+        _add_mass(chain, low, high, size > 1, probability)
     if mass == -math.inf or not log_odds >= bar:
         _put_back(chain, row)
         return
@@ -121,7 +124,19 @@ def _place(chain: Chain, row: int, total: float, bar: float) -> None:
     stays = kept and (evidence_here < 0 or chain.places[chosen].weight < WORTH_MOVING * here.weight)
     chosen = REACH if stays else chosen
     chain.has_moved |= kept and not stays
-    _put(chain, low, high, chosen, size > 1, stays, 1 / (1 + math.exp(-log_odds)))
+    _put(chain, low, high, chosen, size > 1, stays, probability)
+
+
+@inner
+def _add_mass(chain: Chain, low: int, high: int, shared: bool, probability: float) -> None:
+    for channel in range(len(chain.tracks)):
+        if chain.prior.nodes[channel].member:
+            track, row = chain.tracks[channel], chain.places[REACH].row
+            member_evidence(chain, channel, row, shared)
+            offset = chain.drafts[channel].at - position(track, row)
+            for i in range(low, high):
+                site = max(0, min(position(track, chain.places[i].row) + offset, track.count - 1))
+                track.mass[site] += probability * chain.places[i].weight
 
 
 @inner
@@ -160,10 +175,6 @@ def _put(
             _due(chain, row, draft.owner > 0),
             chain.is_stirred or draft.owner <= 0,
         )
-        offset = p - position(track, row)
-        for i in range(low, low if chain.is_greedy else high):
-            site = position(track, chain.places[i].row) + offset
-            track.mass[max(0, min(site, track.count - 1))] += chain.places[i].weight
     count_column(chain, row, 1.0)
 
 

@@ -2,60 +2,34 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from benchmarks import signals
 from tests.detecting import offline, streamed, white
 
 ROWS = 20_000
-# False changes in 100,000 values. Assuming independence gives hundreds on anything that wanders.
-TOLERATED = 15
-KINDS = [
-    *signals.QUIET_KINDS,
-    *("ringing", "smoothed", "noisy walk", "quantised days", "sparse counts", "skewed", "cauchy"),
-]
+# The bounds are those of "What to expect" in docs/tuning.md.
+KINDS = [*signals.QUIET_KINDS, *signals.HARDER_KINDS]
 
 pytestmark = pytest.mark.parametrize("find", [offline, streamed])
 
 
 def quiet(kind, rows, seed):
-    random, noise = np.random.default_rng(seed + 1000), white(rows, seed=seed)
-    match kind:
-        case "ringing":
-            return lfilter([1], [1, -1.6, 0.9], noise, axis=0)
-        case "smoothed":
-            return lfilter(np.ones(10) / 10, [1], noise, axis=0)
-        case "noisy walk":
-            return noise + 0.2 * random.standard_normal((rows, 1)).cumsum(axis=0)
-        case "quantised days":
-            return np.round(0.2 * noise + 6 * np.sin(np.arange(rows) * 2 * np.pi / 1440)[:, None])
-        case "sparse counts":
-            return random.poisson(0.05, (rows, 1)).astype(float)
-        case "skewed":
-            return np.exp(noise)
-        case "cauchy":
-            return random.standard_cauchy((rows, 1))
-    return signals.noise(kind, (rows, 1), random)
+    return signals.noise(kind, (rows, 1), np.random.default_rng(seed + 1000))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_wander_raises_next_to_no_alarms(find, kind):
-    assert sum(len(find(quiet(kind, ROWS, seed))) for seed in range(5)) <= TOLERATED
+    most = 5 if kind in signals.QUIET_KINDS else 10
+    assert sum(len(find(quiet(kind, ROWS, seed))) for seed in range(5)) <= most
 
 
 def test_assuming_independence_takes_wander_for_changes(find):
     assert len(find(quiet("walk", 5000, 0), noise="independent")) > 50
 
 
-@pytest.mark.parametrize("kind", ["walk", "cycle", "ar0.9"])
-def test_a_young_channel_is_judged_with_care(find, kind):
-    assert sum(len(find(quiet(kind, 300, seed))) for seed in range(50)) <= 10
-
-
-def test_a_short_noisy_walk_is_quiet_in_a_stream_and_gives_detect_about_one_change(find):
-    # A few hundred rows cannot tell it from small steps, which `detect` expects more of.
-    changes = sum(len(find(quiet("noisy walk", 300, seed))) for seed in range(50))
-    assert changes <= (10 if find is streamed else 75)
+@pytest.mark.parametrize("kind", ["walk", "cycle", "ar0.9", "ramp"])
+def test_nine_young_channels_in_ten_give_no_change(find, kind):
+    assert sum(not find(quiet(kind, 300, seed)) for seed in range(100)) >= 90
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
@@ -81,7 +55,7 @@ def test_a_steady_channel_that_starts_to_wander_falls_silent_again(find, kind):
 
 def test_the_start_of_wander_raises_few_alarms(find):
     alarms = [alarms_when_wander_starts(find, kind, 600) for kind in ("walk", "ar0.9", "cycle")]
-    assert sum(map(len, alarms)) <= 6 * 15
+    assert sum(map(len, alarms)) <= 5 * 15
 
 
 def test_a_channel_that_stops_wandering_hears_small_steps_again(find):

@@ -1,0 +1,4 @@
+from benchmarks.mechanisms.ablation import main
+
+if __name__ == "__main__":
+    main()
