@@ -7,13 +7,13 @@ from bdstream.model.noise.pooling import POOLED, pool
 from bdstream.model.noise.survey import take_survey
 from bdstream.model.spikes import despike
 from bdstream.model.track import LEVEL, Track, segment_at, stop_of
-from bdstream.stream.window import NEWEST, WAITING, WARM_UP, Tally
+from bdstream.stream.window import NEWEST, WAITING, Tally
 
 # A short history can hide wander, so a channel is half trusted after this many readings.
 YOUTH = 256
-# Log odds in favour of wander: with no history yet; once it has been the verdict; and for each
-# small step that a steady level would need, since a stream's real changes are rare.
-YOUNG_DOUBT, STICKINESS, CHARGE = 5.0, 2.5, 0.6
+# Log odds in favour of a gliding level: with no history yet, and for each small step that a steady
+# one would need, since a stream's real changes are rare.
+YOUNG_DOUBT, CHARGE = 4.0, 1.3
 # A wander that has just begun is looked for in this many readings, and needs these log odds.
 LATELY, SUDDEN = 112, 6.0
 # Before a change is believed, a survey must be this fresh: in a channel that is young or trusted,
@@ -34,8 +34,7 @@ def learn_noise(track: Track, tally: Tally) -> None:
         if tally.readings >= size:
             surveys[WAITING] = surveys[0]
     grown = tally.readings / (tally.readings + YOUTH)
-    wandered = noise.trust == 0 and tally.surveyed > 2 * WARM_UP
-    pool(track, 0, tally.history + 1, YOUNG_DOUBT * (1 - grown) + STICKINESS * wandered, noise)
+    pool(track, 0, tally.history + 1, YOUNG_DOUBT * (1 - grown), noise)
     noise.trust *= grown if track.is_learned else 1.0
     tally.surveyed, p = tally.readings, 0
     while p < track.count:

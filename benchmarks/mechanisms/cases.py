@@ -176,7 +176,6 @@ CASES = [
         0.0,
         scenes.noisy_walk,
     ),
-    Case("A verdict of wander sticks", "stream.learning.STICKINESS", 0.0, scenes.young_noisy_walk),
     Case(
         "The newest readings are surveyed alone",
         "stream.learning.SUDDEN",
