@@ -1,7 +1,7 @@
 """The paper's dependencies as a test: a channel that has stopped changing when another does.
 
 Each channel's surest follower is noted while all is well. From its first miss on, the chance that
-was learned is held, and a cumulative sum weighs "as before" against "hardly ever".
+was learned is held, and a cumulative sum weighs "as before" against "only by chance".
 """
 
 import math
@@ -93,12 +93,17 @@ class Followers(msgspec.Struct):
 
     def drop(self, key: str) -> None:
         """Stop expecting a follower, until it has been learned again."""
-        self.leads.pop(key.removesuffix(key_of("")), None)
+        self.leads.pop(channel_of(key), None)
 
 
 def key_of(leader: str) -> str:
     """That of a leader's concern. No channel's name holds a control character."""
     return f"{leader}\nleads"
+
+
+def channel_of(key: str) -> str:
+    """The channel that a concern's key names, whether it is a leader's or not."""
+    return key.removesuffix(key_of(""))
 
 
 def _surest(learner: Learner, leader: str) -> Lead | None:

@@ -10,7 +10,7 @@ import numpy as np
 from bdstream.arrays import Floats, Rows
 from bdstream.incidents import saving
 from bdstream.incidents.casebook import Case, Casebook, Concern, Ending, Now, lasting
-from bdstream.incidents.followers import Followers
+from bdstream.incidents.followers import Followers, channel_of
 from bdstream.incidents.habits import state
 from bdstream.incidents.habits.calendar import last_hours
 from bdstream.incidents.habits.concerns import ACCEPTED, STRUCK, settle
@@ -118,7 +118,7 @@ class Watcher:
         self.mutes, closed = mutes, []
         self._adopt(self._habits)
         for case in [*self._casebook.cases]:
-            muted = [key for key in case.keys if not self.is_watched(key.partition("\n")[0])]
+            muted = [key for key in case.keys if not self.is_watched(channel_of(key))]
             if not any(map(self.is_watched, case.lead.channels)) and case.lead.key in case.keys:
                 muted = list(dict.fromkeys([*muted, case.lead.key]))
             self._settle(muted, STRUCK)
@@ -275,9 +275,7 @@ class Watcher:
         if case is None or ending.outcome == "recovered":
             return self._casebook.recover(ending, self._stream, now)
         length = lasting(now.seconds - case.began, now.time is not None)
-        name = (
-            case.lead.channels[0] if case.lead.key in case.keys else ending.key.partition("\n")[0]
-        )
+        name = case.lead.channels[0] if case.lead.key in case.keys else channel_of(ending.key)
         text = f"{name} has not recovered in {length}, and this now counts as usual"
         return self._accept(case, f"{text} (as told: {case.lead.text})")
 

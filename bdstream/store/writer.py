@@ -21,6 +21,7 @@ from bdstream.records import (
     Topic,
     incident_of,
     news_json,
+    topic_of,
 )
 from bdstream.runtime.saved import SNAPSHOT_SECONDS, Snapshot, StoredStream
 from bdstream.store import database, history
@@ -206,9 +207,7 @@ class Store:
                 now,
                 news_json(stream, item).decode(),
             ]
-            table, more = (
-                ("events", []) if isinstance(item, Event) else ("incidents", [item.status])
-            )
+            table, more = topic_of(item), [] if isinstance(item, Event) else [item.status]
             self._connection.execute(
                 f"UPDATE {table} SET latest = 0 WHERE stream = ? AND id = ? AND revision < ?",
                 row[:3],

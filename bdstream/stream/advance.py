@@ -4,21 +4,17 @@ import math
 
 from bdstream.arrays import Flags, Floats
 from bdstream.compiled.jit import inner, kernel
-from bdstream.model.evidence.hints import HINT, mark_hints
-from bdstream.model.noise_state import LEVELS
+from bdstream.model.evidence.hints import HINT, mark_hints, stirs
 from bdstream.model.sampler.chain import Chain
 from bdstream.model.sampler.columns import TOLERANCE
 from bdstream.model.sampler.sweep import sweep
 from bdstream.model.spikes import despike
-from bdstream.model.stairs import step_gain, stride_of
-from bdstream.model.track import NEVER, SHORTEST, SLOPE, Track, append, move, position, segment_at
+from bdstream.model.track import NEVER, SHORTEST, Track, append, move, position, segment_at
 from bdstream.stream.learning import learn_noise, relearn_noise
-from bdstream.stream.window import Tally, Window, slide
+from bdstream.stream.window import Window, slide
 
 # The chance of a change at which early notice is given, and at which it can be confirmed.
 NOTICE, CONFIRM = 0.9, 0.99
-# A bend has no cheap score, and shows slowly. It is looked for once in this many readings.
-BEND_EVERY = 8
 # A run ends after this many sweeps, even if each has made a change.
 MOST_SWEEPS = 8
 
@@ -29,8 +25,7 @@ def advance(window: Window, rows: Floats, times: Floats, held: Flags, done: int)
 
     `held` may have no rows.
     """
-    chain, channels = window.chain, len(window.tallies)
-    window.has_news = False
+    channels, window.has_news = len(window.tallies), False
     while not window.has_news and (
         window.is_ending or (done < len(rows) and window.rows < window.until)
     ):
@@ -38,16 +33,9 @@ def advance(window: Window, rows: Floats, times: Floats, held: Flags, done: int)
             ring = window.rows % window.size * (channels + 1)
             for channel in range(channels):
                 window.recent[ring + channel] = value = rows[done, channel]
-                is_held = len(held) > 0 and held[done, channel]
                 if math.isfinite(value):
-                    _take(
-                        window,
-                        chain.tracks[channel],
-                        window.tallies[channel],
-                        value,
-                        times[done],
-                        is_held,
-                    )
+                    is_held = len(held) > 0 and held[done, channel]
+                    _take(window, channel, value, times[done], is_held)
             window.recent[ring + channels] = times[done]
             done, window.rows = done + 1, window.rows + 1
         if window.is_ending or (window.due < window.rows and window.rows % window.hop == 0):
@@ -56,10 +44,9 @@ def advance(window: Window, rows: Floats, times: Floats, held: Flags, done: int)
 
 
 @inner
-def _take(
-    window: Window, track: Track, tally: Tally, value: float, time: float, held: bool
-) -> None:
+def _take(window: Window, channel: int, value: float, time: float, held: bool) -> None:
     """Add a reading, and call for the sampler if it hints at a change."""
+    track, tally = window.chain.tracks[channel], window.tallies[channel]
     if track.count == window.size:
         slide(track)
     tally.value = value
@@ -77,31 +64,9 @@ def _take(
     despike(track, stop - 1, stop, track.noise[0].jitter)
     for end in range(first, stop + 1):
         count = tally.readings - stop + end
-        if (track.is_learned and mark_hints(track, end, count)) | _stirs(
-            track, end, count, window.wake
-        ):
+        has_hint = track.is_learned and mark_hints(track, end, count)
+        if stirs(track, end, count, window.wake) or has_hint:
             window.due = 0
-
-
-@inner
-def _stirs(track: Track, stop: int, count: int, wake: float) -> bool:
-    """Whether a trusted segment test may have something to say of the readings up to `stop`.
-
-    This decides nothing. It opens well below the evidence that a change needs.
-    """
-    noise, start = track.noise[0], track.readings[stop - 1].start
-    stirs, width = track.kind == SLOPE and count % BEND_EVERY == 0, SHORTEST
-    while (
-        noise.trust > 0
-        and track.kind != SLOPE
-        and width < min(stop - start, 2 << LEVELS)
-        and not count & (stride_of(width) - 1)
-    ):
-        stirs |= 2 * step_gain(track, start, stop - width, stop) > wake * noise.variance[0]
-        width *= 2
-    stirs &= noise.trust > 0
-    segment_at(track, start).is_searched &= not stirs
-    return stirs
 
 
 @inner
@@ -112,30 +77,28 @@ def _run_sampler(window: Window) -> None:
         track = chain.tracks[channel]
         if track.first < track.count:
             despike(track, track.count - SHORTEST + 1, track.count, track.noise[0].jitter)
-            _call_in(track, window.is_ending, window.is_ending)
+            if window.is_ending:
+                _call_in(track, True)
     for _ in range(MOST_SWEEPS):
         again = sweep(chain)
         for channel in range(len(chain.tracks) if chain.is_stirred else 0):
             track = chain.tracks[channel]
             if _strongest_open(track) >= NOTICE and relearn_noise(track, window.tallies[channel]):
-                _call_in(track, True, False)
+                _call_in(track, False)
                 again = True
         if not again:
             break
-    window.has_news, window.due, window.is_ending = (
-        chain.has_moved or window.is_ending,
-        NEVER,
-        False,
-    )
-    provisional = 0
+    window.has_news, provisional = chain.has_moved or window.is_ending, 0
+    window.due, window.is_ending = NEVER, False
     for channel in range(len(chain.tracks)):
         provisional += _review(window, chain.tracks[channel])
     window.has_news |= provisional != window.provisional
 
 
 @inner
-def _call_in(track: Track, open_changes: bool, everything: bool) -> None:
-    p = track.readings[track.first].start if open_changes else track.count
+def _call_in(track: Track, everything: bool) -> None:
+    """Make the open changes due; with `everything`, the confirmed too, and a search for more."""
+    p = track.readings[track.first].start
     while p < track.count:
         segment = segment_at(track, p)
         segment.due *= segment.owner > 0 and not everything
@@ -166,10 +129,8 @@ def _review(window: Window, track: Track) -> int:
             track.first = p + 1
             break
         if change.owner <= 0 and not change.is_jump:
-            is_notable = change.probability * change.share >= NOTICE and not change.owner
-            window.has_news |= window.chain.is_stirred and (
-                is_notable or change.probability >= CONFIRM
-            )
+            is_new = change.probability * change.share >= NOTICE and not change.owner
+            window.has_news |= window.chain.is_stirred and (is_new or change.probability >= CONFIRM)
             provisional -= change.owner
         elif change.owner > 0 and change.early == change.late and len(window.tallies) == 1:
             change.due = NEVER  # it can neither move nor gain a channel

@@ -67,7 +67,7 @@ class StreamDetector:
 
     @property
     def dependencies(self) -> Dependencies:
-        """What has been learned so far. A change counts once it is a quarter of a window old."""
+        """What has been learned so far. A change counts soon after a quarter of a window."""
         return self._tracker.dependencies
 
     def update(

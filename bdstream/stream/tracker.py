@@ -146,9 +146,8 @@ class Tracker:
             look_again(self._window)
 
     def _reconcile(self, confirmed_too: bool, waits: bool = True) -> list[Event]:
-        events = self._reconciler.reconcile(
-            self._reader.findings(confirmed_too), self._now(), waits
-        )
+        findings = self._reader.findings(confirmed_too)
+        events = self._reconciler.reconcile(findings, self._now(), waits)
         self._window.provisional = self._reconciler.marked
         for event in events:
             if event.status in LASTING:
@@ -184,10 +183,8 @@ class Tracker:
             return
         window = self._window
         ripe, step = max(event.index + window.size // 4, window.rows), window.size // _LESSONS
-        window.until, self._oldest_unlearned = (
-            min(window.until, -(-ripe // step) * step),
-            event.index,
-        )
+        window.until = min(window.until, -(-ripe // step) * step)
+        self._oldest_unlearned = event.index
 
     def open_events(self) -> list[Event]:
         """The latest event of each change that is still in the window."""
@@ -225,7 +222,7 @@ class Tracker:
         new = [name for name in dict.fromkeys(names) if name not in self.channels]
         if new:
             # A channel that joins late has to warm up before a rule can rely on it.
-            is_late = self._window.tallies.array["readings"].max(initial=0) >= WARM_UP
+            is_late = max(self.reading_counts().values(), default=0) >= WARM_UP
             self._lapsed += new if is_late else []
             self._load(self._saved(), [*self.channels, *new])
 
@@ -237,9 +234,7 @@ class Tracker:
         self._load(saved, self.channels)
 
     def reading_counts(self) -> dict[str, int]:
-        return dict(
-            zip(self.channels, self._window.tallies.array["readings"].tolist(), strict=True)
-        )
+        return {n: t.readings for n, t in zip(self.channels, self._window.tallies, strict=True)}
 
     def snapshot(self) -> bytes:
         return saving.encode(self._saved())

@@ -50,7 +50,7 @@ CASES = [
         scenes.panel_dies,
     ),
     Case(
-        "So is a switching, however busy the channel",
+        "A switching is one, however busy the channel",
         "model.evidence.clear.APART",
         OFF,
         scenes.kettle_beside_an_oven,

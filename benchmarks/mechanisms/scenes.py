@@ -190,11 +190,11 @@ def long_noisy_walk(rng):
 
 
 def many_small_steps(rng):
-    """Twenty files of the paper's 16 segments: an F1 of 0.83"""
+    """Fifty files of the paper's 16 segments: an F1 of 0.85"""
     tally = Tally(5)
-    for data, truth in (signals.sixteen_segments(rng) for _ in range(20)):
+    for data, truth in (signals.sixteen_segments(rng) for _ in range(50)):
         tally.add(truth, [whole(data)])
-    return tally.f1 >= 0.83
+    return tally.f1 >= 0.85
 
 
 def many_pulses(rng):

@@ -11,7 +11,7 @@ import nats
 
 from tests.servers import Daemon, Nats, free_port, wait_until
 
-OFTEN = "import bdstream.cluster.partition as p; p.CHECKPOINT_BYTES = 1"
+OFTEN = "import bdstream.cluster.partition as p; p.SNAPSHOT_SECONDS = 0"
 
 
 class Rig(ExitStack):

@@ -1,13 +1,16 @@
-"""Hints: the few sites at which the local tests are worth making. They cost a few additions."""
+"""Hints: where a test is worth making. They cost a few additions, and decide nothing."""
 
 from bdstream.compiled.jit import inner
 from bdstream.model.evidence.clear import RUN, record_surprise
 from bdstream.model.evidence.local import first_level, last_level
-from bdstream.model.stairs import stride_of
+from bdstream.model.noise_state import LEVELS
+from bdstream.model.stairs import step_gain, stride_of
 from bdstream.model.track import SHORTEST, SLOPE, Track, contrast, noise_at, segment_at
 
 # The squared z-score past which a contrast is a hint. A change needs about 30.
 HINT = 18.0
+# A bend has no cheap score, and shows slowly. It is looked for once in this many readings.
+BEND_EVERY = 8
 
 
 @inner
@@ -36,6 +39,21 @@ def mark_hints(track: Track, stop: int, count: int) -> bool:
         and record_surprise(track, p, noise)
     ):
         found = _mark(track, p)
+    return found
+
+
+@inner
+def stirs(track: Track, stop: int, count: int, wake: float) -> bool:
+    """The same for a trusted segment test: whether a step's squared z-score passes `wake`."""
+    noise, start, width = noise_at(track, stop - 1), track.readings[stop - 1].start, SHORTEST
+    if noise.trust == 0:
+        return False
+    found = track.kind == SLOPE and count % BEND_EVERY == 0
+    reach = 0 if track.kind == SLOPE else min(stop - start, 2 << LEVELS)
+    while width < reach and not count & (stride_of(width) - 1):
+        found |= 2 * step_gain(track, start, stop - width, stop) > wake * noise.variance[0]
+        width *= 2
+    segment_at(track, start).is_searched &= not found
     return found
 
 

@@ -7,11 +7,7 @@ from bdstream.model.bends import is_jump
 from bdstream.model.chance import uniform
 from bdstream.model.evidence.site import noise_for
 from bdstream.model.sampler.chain import REACH, Chain
-from bdstream.model.sampler.columns import (
-    change_at,
-    count_column,
-    member_evidence,
-)
+from bdstream.model.sampler.columns import change_at, count_column, member_evidence
 from bdstream.model.sampler.places import (
     choose_place,
     interval,
@@ -48,9 +44,8 @@ def redraw(chain: Chain, row: int) -> None:
     total = weigh(chain.prior)
     # The odds that the change must beat are drawn first, so that a hopeless one costs little.
     bar = chain.bar if chain.is_greedy else math.log(1 / uniform(chain.dice) - 1)
-    if total == -math.inf or (
-        not kept and total + SPREAD - math.log(max(sites, chain.fewest_sites)) < bar
-    ):
+    at_best = total + SPREAD - math.log(max(sites, chain.fewest_sites))
+    if total == -math.inf or (at_best < bar and not kept):
         _put_back(chain, row)
         return
     if chain.is_greedy:
@@ -148,11 +143,8 @@ def _put(
     earliest, latest = interval(chain.places, low, high, chosen) if chain.is_greedy else (row, row)
     count_column(chain, row, -1.0)
     for channel in range(len(chain.tracks)):
-        track, draft, node = (
-            chain.tracks[channel],
-            chain.drafts[channel],
-            chain.prior.nodes[channel],
-        )
+        track, draft = chain.tracks[channel], chain.drafts[channel]
+        node = chain.prior.nodes[channel]
         if not node.member:
             continue
         is_fixed = stays and draft.owner > 0
@@ -171,18 +163,13 @@ def _put(
             change.early, change.late = earliest - own, latest - own
         change.lead, change.owner = own - row, draft.owner
         change.probability, change.share = probability, node.share
-        change.due, chain.is_stirred = (
-            _due(chain, row, draft.owner > 0),
-            chain.is_stirred or draft.owner <= 0,
-        )
+        change.due = _due(chain, row, draft.owner > 0)
+        chain.is_stirred |= draft.owner <= 0
     count_column(chain, row, 1.0)
 
 
 @inner
 def _due(chain: Chain, row: int, confirmed: bool) -> int:
     """A change is drawn ever more rarely as it ages."""
-    return (
-        chain.now
-        + 1
-        + int(chain.patience * (CONFIRMED_REST if confirmed else 1) * (chain.now - row))
-    )
+    rest = chain.patience * (CONFIRMED_REST if confirmed else 1)
+    return chain.now + 1 + int(rest * (chain.now - row))
