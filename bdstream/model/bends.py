@@ -38,11 +38,13 @@ def sum_residuals(track: Track, start: int, stop: int) -> None:
 @inner
 def gains(track: Track, start: int, p: int, stop: int) -> tuple[float, float]:
     """By how much a bend at p lowers the line's sum of squares, and by how much a jump does."""
-    whole, twice = float(stop - start), track.readings[p - 1].excess
-    sizes, once = (p - start) * (stop - p) / whole, track.readings[p].excess - twice
-    # A bend at p leaves p - 1 on the old line.
-    arms = (p - start - 0.5) * (stop - p + 0.5) / whole
-    return 3 * twice * twice / (arms * arms * arms), once * once / (sizes * (1 - 3 * sizes / whole))
+    left, right, twice = float(p - start), float(stop - p), track.readings[p - 1].excess
+    whole, once = left + right, track.readings[p].excess - twice
+    cubes = whole * (whole * whole - 1)
+    # What a line leaves unexplained of a unit bend, which has p - 1 on the old line, and of a jump.
+    bend = left * (left - 1) * right * (right + 1) * (2 * left * right + left - right + 1) / cubes
+    jump = left * right / whole - 3 * (left * right) ** 2 / cubes
+    return 6 * twice * twice / bend, once * once / jump
 
 
 @inner

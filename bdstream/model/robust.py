@@ -10,6 +10,9 @@ from bdstream.compiled.structs import Span
 MEDIAN_TO_DEVIATION = 1.48
 # A value this many times the usual size is no part of the usual.
 TRIM = 3.3
+# Where between these shares of the readings move, the repeats say nothing of the noise: they are a
+# panel's night, or a sensor that is polled twice. Where fewer move, that is a switch.
+MOVING, OFTEN_STILL = 0.2, 0.7
 # The values whose median starts the search for the usual size, and its errors that are added.
 SAMPLE, ERRORS = 31, 3.0
 # The search ends when a round changes the size by less than this share.
@@ -65,8 +68,16 @@ def usual_size(sizes: Span[float], count: int, least: float, spare: Span[float])
     """The root mean square of those sizes that lie within TRIM times the result.
 
     It grows from the median's estimate, so that it is the size of the calm majority: a burst of
-    noise must not deafen a channel for hours.
+    noise must not deafen a channel for hours. Zeros may be dropped from `sizes`.
     """
+    moving = 0
+    for i in range(count):
+        moving += sizes[i] != 0
+    if MOVING * count <= moving < OFTEN_STILL * count:
+        moving = 0
+        for i in range(count):
+            sizes[moving], moving = sizes[i], moving + (sizes[i] != 0)
+        count = moving
     taken = min(count, SAMPLE)
     for i in range(taken):
         spare[i] = sizes[i * count // taken]

@@ -32,10 +32,6 @@ def _no_quanta(track, first, stop):
     return 0.0, False
 
 
-def _flat_end(track, first):
-    return 0.0
-
-
 CASES = [
     Case(
         "A record is a change, whatever was learned",
@@ -54,6 +50,12 @@ CASES = [
         "model.evidence.clear.APART",
         OFF,
         scenes.kettle_beside_an_oven,
+    ),
+    Case(
+        "But not between two sides that slope its way",
+        "model.evidence.clear.STEEPER",
+        0.0,
+        scenes.lagging,
     ),
     Case(
         "The moves beside a site raise its variance",
@@ -78,7 +80,7 @@ CASES = [
         "Wilcoxon's test must agree with a contrast",
         "model.evidence.local.PERSISTENT",
         1.0,
-        scenes.noisy_slope,
+        scenes.wild,
     ),
     Case(
         "Welch's test checks a segment test whose short side is loud",
@@ -93,9 +95,9 @@ CASES = [
         scenes.exact_rows,
     ),
     Case(
-        "Long runs of one value are no part of the noise",
-        "model.noise.survey.SILENCE",
-        10**9,
+        "Repeats are no part of the noise",
+        "model.robust.MOVING",
+        OFF,
         scenes.sunny_days,
     ),
     Case(
@@ -121,6 +123,12 @@ CASES = [
         "model.noise.pooling.PRESENT",
         0.0,
         scenes.starts_to_wander,
+    ),
+    Case(
+        "Many spans may show that a cycle averages out",
+        "model.noise.pooling.MANY_SPANS",
+        10**9,
+        scenes.fast_cycle,
     ),
     Case(
         "A coarse sensor's resolution is learned, and whether it creeps",
@@ -155,6 +163,13 @@ CASES = [
         scenes.long_noisy_walk,
     ),
     Case("Gliding: the stairs lean", "model.noise.wander.LEANING", 0.0, scenes.short_cycle),
+    Case("Gliding: they all do", "model.noise.wander.UPRIGHT", OFF, scenes.settling),
+    Case(
+        "Two small steps in a survey are no sign of it",
+        "model.noise.wander.BY_CHANCE",
+        1,
+        scenes.faint_steps,
+    ),
     Case(
         "A file is expected to have steps",
         "model.sampler.whole.STEPS_EXPECTED",
@@ -182,7 +197,12 @@ CASES = [
         math.inf,
         scenes.starts_to_wander,
     ),
-    Case("The end of a ramp is no spike", "model.spikes._end_slope", _flat_end, scenes.steep_turn),
+    Case(
+        "Where a slope is watched, a peak is no spike",
+        "model.spikes.IN_LINE",
+        -1.0,
+        scenes.steep_turn,
+    ),
     Case(
         "A slope that needs many lines wanders",
         "model.noise.wander.FEW_LINES",

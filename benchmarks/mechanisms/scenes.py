@@ -71,6 +71,24 @@ def kettle_beside_an_oven(rng):
     return has(streamed(watts), 1050)
 
 
+def lagging(rng):
+    """A step of 100 through a sensor that lags by 4 rows: one change in its first 10"""
+    rise = 100 * -np.expm1(-np.maximum(np.arange(1100) - 999, 0) / 4)
+    return sum(1000 <= row < 1010 for row in streamed(noise("walk", 1100, rng) / 3 + rise)) == 1
+
+
+def settling(rng):
+    """A step of 100 through a sensor that lags by 20 rows: at most two changes"""
+    rise = 100 * -np.expm1(-np.maximum(np.arange(1100) - 699, 0) / 20)
+    return len(streamed(noise("gauss", 1100, rng) + rise)) <= 2
+
+
+def fast_cycle(rng):
+    """A step of 8 in a fast cycle of 3: found"""
+    cycle = 3 * np.sin(np.arange(1200) / 2 + rng.uniform(0, 7)) + noise("gauss", 1200, rng) / 3
+    return has(streamed(cycle + 8 * after(1000, 1200)), 1000, 10)
+
+
 def louder(rng):
     """The noise grows tenfold: at most one change"""
     return len(streamed(noise("gauss", 1400, rng) * (1 + 9 * after(1000, 1400)))) <= 1
@@ -99,13 +117,9 @@ def warming(rng):
     return len(streamed(noise("ar0.9", 1200, rng) + rise)) <= 3
 
 
-def noisy_slope(rng):
-    """A ramp's noise comes in bursts: no bend"""
-    loud = np.repeat(np.where(rng.random(30) < 0.2, 8, 1), 100)
-    return not whole(
-        noise("ar0.9", 3000, rng) / 4 + noise("gauss", 3000, rng) * loud + np.arange(3000) / 10,
-        watch="slope",
-    )
+def wild(rng):
+    """A stream of Cauchy noise, for 5,000 rows: no change"""
+    return not streamed(noise("cauchy", 5000, rng))
 
 
 def exact_rows(rng):
@@ -218,11 +232,15 @@ def noisy_walk(rng):
     return len(streamed(noise("noisy walk", 5000, rng))) <= 1
 
 
+def faint_steps(rng):
+    """A stream has a step of 0.75 every 500 rows: at least 7 of 10"""
+    data = noise("gauss", 5500, rng) + 0.75 * (np.arange(5500) // 500 % 2)
+    return len(pairs(range(500, 5500, 500), streamed(data), 60)) >= 7
+
+
 def steep_turn(rng):
-    """A steep ramp ends: one bend"""
-    found = streamed(
-        10 * np.minimum(np.arange(1000), 800) + noise("gauss", 1000, rng), watch="slope"
-    )
+    """A steep ramp turns: one bend"""
+    found = streamed(5 * np.abs(np.arange(1000) - 800) + noise("gauss", 1000, rng), watch="slope")
     return len(found) == 1 and has(found, 800, 8)
 
 

@@ -88,8 +88,8 @@ def test_despiking_keeps_pulses_of_four_and_no_shorter(length):
     assert cleaned(one_segment(values, 0.5)[1]).sum() == (length if length >= 4 else 0)
 
 
-def test_the_ends_of_a_ramp_are_no_spikes_when_slope_is_watched():
-    ramp = np.arange(30.0)
+def test_a_turn_and_the_ends_of_a_ramp_are_no_spikes_when_slope_is_watched():
+    ramp = np.abs(np.arange(30.0) - 12)
     assert list(cleaned(one_segment(ramp, 0.5, watch="slope")[1])) == list(ramp)
 
 
@@ -146,8 +146,8 @@ def test_bend_and_jump_gains_match_least_squares():
     _, track = one_segment(values, watch="slope")
     for p in range(10, 190):
         bend, jump = bends.gains(track, 0, p, track.count)
-        assert bend == pytest.approx(naive.bend_gain(values, rows, p), rel=0.02)
-        assert jump == pytest.approx(naive.jump_gain(values, rows, p), rel=0.02)
+        assert bend == pytest.approx(naive.bend_gain(values, rows, p))
+        assert jump == pytest.approx(naive.jump_gain(values, rows, p))
 
 
 def test_a_straight_line_gains_nothing_across_missing_rows():

@@ -27,6 +27,8 @@ IN_A_GAP = 4.0
 SIDE, SIDE_LEVEL = 5, 1
 # They must lie apart by this share of the calmer side's range.
 APART = 0.25
+# A side's least slope is raised by this factor, to stand for its slope beside the step.
+STEEPER = 1.5
 # It is for busy times, when the usual variance counts for no more than its own readings would.
 FREEDOM = 2 * SIDE - 2
 
@@ -41,7 +43,7 @@ def record_surprise(track: Track, p: int, noise: Noise) -> float:
     if p < BEFORE_DEAD or p + RUN > track.count:
         return 0.0
     readings, sign = track.readings, math.copysign(1.0, move(track, p))
-    edge, low, high = _range(track, p - SHORTEST, SHORTEST, sign)[1], math.inf, -math.inf
+    (reached, edge), low, high = _range(track, p - SHORTEST, SHORTEST, sign), math.inf, -math.inf
     for q in range(p, p + RUN):
         low, high = min(low, sign * readings[q].value), max(high, sign * readings[q].value)
         if low - edge <= max(CLEAR * (high - low), ONE * noise.creep):
@@ -52,7 +54,7 @@ def record_surprise(track: Track, p: int, noise: Noise) -> float:
         track.spare[i] = sign * readings[p - 1 - i * history // count].value
         beyond += track.spare[i] >= low
     bottom = select(track.spare, count, int(ENDS * count))
-    top = select(track.spare, count, count - 1 - int(ENDS * count))
+    top = max(reached, select(track.spare, count, count - 1 - int(ENDS * count)))
     wandered = IN_A_GAP * math.sqrt(gap_variance(track, p, 1, noise))
     if low - max(top, edge) <= max(CLEAR * (top - bottom), wandered):
         return 0.0
@@ -70,11 +72,22 @@ def switching_surprise(track: Track, p: int, noise: Noise) -> float:
     sign = math.copysign(1.0, track.readings[p].value - track.readings[p - 2].value)
     bottom, top = _range(track, p - 1 - SIDE, SIDE, sign)
     low, high = _range(track, p, SIDE, sign)
-    gap = low - top - 2 * abs(noise.drift)
+    # Where both sides slope its way, as a sensor's that settles do, the two moves between are due.
+    slopes = _slope(track, p - 1 - SIDE, sign) * _slope(track, p, sign)
+    gap = low - top - 2 * STEEPER * math.sqrt(slopes)
     if gap <= APART * min(top - bottom, high - low) or sign * track.readings[p - 1].value >= low:
         return 0.0
     variance = noise.variance[SIDE_LEVEL] + gap_variance(track, p, SHORTEST, noise)
     return student_surprise(gap, variance, min(FREEDOM, noise.freedom[SIDE_LEVEL]))
+
+
+@inner
+def _slope(track: Track, first: int, sign: float) -> float:
+    """The least rise over two moves among a side's readings, for each move; 0 if one falls."""
+    least = math.inf
+    for q in range(first, first + SIDE - 2):
+        least = min(least, sign * (track.readings[q + 2].value - track.readings[q].value) / 2)
+    return max(0.0, least)
 
 
 @inner

@@ -23,10 +23,9 @@ def mark_hints(track: Track, stop: int, count: int) -> bool:
     if track.kind == SLOPE and noise.trust > 0:
         return False
     for level in range(first_level(track), last_level(noise) + 1):
-        if (
-            count & (stride_of(1 << level) - 1)
-            or stop - (2 << level) < track.readings[stop - 1].start
-        ):
+        # A contrast of slopes is made of halves.
+        stride = stride_of(1 << level - (track.kind == SLOPE))
+        if count & (stride - 1) or stop - (2 << level) < track.readings[stop - 1].start:
             break
         if is_large(track, stop - (1 << level), level):
             found = _mark(track, stop - (1 << level))

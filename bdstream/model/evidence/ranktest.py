@@ -15,6 +15,8 @@ from bdstream.compiled.jit import inner, kernel
 from bdstream.model.evidence import tails
 from bdstream.model.evidence.tails import DEPTHS, EXACT_UP_TO, LARGEST, RATIOS
 
+# No size is taken to be known better than to this share of itself, so that z-scores stay finite.
+EXACT = 1e-14
 _SIZES = len(tails.SMALLER_SIZES)
 
 
@@ -71,9 +73,8 @@ def normal_surprise(z: float) -> float:
 @inner
 def student_surprise(size: float, variance: float, freedom: float) -> float:
     """The same where the variance is an estimate, so that little history counts for little."""
-    return normal_surprise(
-        math.sqrt(freedom * math.log1p(max(size, 0.0) ** 2 / variance / freedom))
-    )
+    square = min(max(size, 0.0) ** 2 / variance, EXACT**-2)
+    return normal_surprise(math.sqrt(freedom * math.log1p(square / freedom)))
 
 
 @inner

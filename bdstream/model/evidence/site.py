@@ -8,11 +8,11 @@ from bdstream.model.evidence.bursts import FAR, move_variance
 from bdstream.model.evidence.clear import record_surprise, switching_surprise
 from bdstream.model.evidence.hints import is_sharp
 from bdstream.model.evidence.local import local_surprise
-from bdstream.model.evidence.ranktest import log_p_value, normal_surprise
+from bdstream.model.evidence.ranktest import EXACT, log_p_value, normal_surprise
 from bdstream.model.noise_state import Noise
 from bdstream.model.segments import rank
 from bdstream.model.stairs import step_gain
-from bdstream.model.track import SLOPE, Track, noise_at, stop_of
+from bdstream.model.track import SLOPE, Track, noise_at, stop_of, total
 
 # The surprise from which a segment test is checked against the noise, and a change is plain.
 NOTABLE, PLAIN = 5.0, 20.0
@@ -56,7 +56,7 @@ def _segment_surprise(track: Track, start: int, p: int, stop: int, noise: Noise)
     """The paper's test between the two sides, or for a slope that of `bends`."""
     rank(track, start)
     if track.kind == SLOPE:
-        usual = line_variance(noise)
+        usual = max(line_variance(noise), (EXACT * total(track, start, stop)) ** 2)
         gain = max(0.0, line_gain(track, start, p, stop, usual))
         found = noise.trust * normal_surprise(math.sqrt(gain / usual))
     else:
@@ -66,11 +66,13 @@ def _segment_surprise(track: Track, start: int, p: int, stop: int, noise: Noise)
         return found
     # The test is too eager if its shorter side is the noisier. Welch's then has the last word.
     size = min(FAR, min(p - start, stop - p))
-    first = p if stop - p < p - start else p - size
+    first = stop - size if stop - p < p - start else start
     variance = move_variance(track, first + 1, first + size, noise.drift) / 2
     if variance <= usual * (1 + LOUDER / math.sqrt(size)):
         return found
-    return min(found, normal_surprise(math.sqrt(gain / variance / CAUTION)))
+    # However loud the side, each reading beyond the other's median halves the chance.
+    least = found * math.log(2) / (1 + math.log((stop - start) / min(p - start, stop - p)))
+    return min(found, max(least, normal_surprise(math.sqrt(gain / variance / CAUTION))))
 
 
 @inner

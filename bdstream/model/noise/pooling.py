@@ -19,6 +19,8 @@ LOUDEST, FEW_SPANS = 2.0, 25.0
 FREEDOM = 0.4
 # One wild stretch is soon forgotten, but this share of it counts while it is the present one.
 PRESENT = 0.5
+# From this many spans on, a width may be twice as quiet as in white noise: a cycle averages out.
+MANY_SPANS = 12
 
 
 @inner
@@ -70,6 +72,7 @@ def _pool_variance(track: Track, first: int, stop: int, level: int, noise: Noise
         variance, own = track.surveys[index].variance[level], track.surveys[index].spans[level]
         sums, spans = sums + own * min(variance, cap), spans + own
     variance = max(sums / max(spans, 1.0), PRESENT * track.surveys[first].variance[level])
-    # Few spans can be quiet by chance, and nothing averages out faster than white noise.
+    # Few spans can be quiet by chance.
     white = noise.variance[level - 1] / 2 if level > (track.kind == SLOPE) else 0.0
+    white /= 2 if spans >= MANY_SPANS and track.kind != SLOPE else 1
     noise.variance[level], noise.freedom[level] = max(variance, white), max(FREEDOM * spans, 1.0)

@@ -12,9 +12,6 @@ from bdstream.model.track import SLOPE, Track, contrast, elapsed, move, total
 
 # Pace and drift are the medians over this many parts of the stretch, which ignore gaps and steps.
 PARTS = 9
-# A value that has repeated for this many readings says nothing about the noise, as long as that
-# share of the readings do move.
-SILENCE, MOVING = 8, 0.2
 # The calmest parts are looked for in blocks of this many readings.
 BLOCK = 24
 # In even noise a move that is cut off at the jitter averages 0.63 of it. A block gives under half
@@ -34,13 +31,12 @@ def take_survey(track: Track, first: int, stop: int, charge: float, survey: Surv
     """
     _survey_pace(track, first, stop, survey)
     survey_quanta(track, first, stop, survey)
-    _flag_silence(track, first, stop)
-    count, floor = 0, resolution(survey)
-    for p in range(first + 1, stop):
-        track.floats[count] = abs(move(track, p) - survey.drift)
-        count += 1 - track.whole[p - first]
+    floor, count = resolution(survey), stop - first - 1
+    for i in range(count):
+        track.floats[i] = abs(move(track, first + 1 + i) - survey.drift)
     survey.jitter = usual_size(track.floats, count, floor, track.spare)
-    calm = _calm_share(track, count, survey.jitter)
+    # A slope's moves differ from part to part by its bends, and not by its noise.
+    calm = 1.0 if track.kind == SLOPE else _calm_share(track, first, stop, survey)
     despike(track, first, stop, max(survey.jitter, floor))
     # Sums of equal values differ by their rounding.
     sums = abs(total(track, 0, first)) + abs(total(track, 0, stop))
@@ -69,25 +65,17 @@ def _survey_pace(track: Track, first: int, stop: int, survey: Survey) -> None:
 
 
 @inner
-def _flag_silence(track: Track, first: int, stop: int) -> None:
-    """Flag in `whole` the readings deep in a run of one value: a panel's night is no noise."""
-    run = moving = 0
-    for p in range(first, stop):
-        run = run + 1 if p > first and move(track, p) == 0 else 0
-        track.whole[p - first], moving = run >= SILENCE, moving + (run == 0)
-    for p in range(stop - first if moving < MOVING * (stop - first) else 0):
-        track.whole[p] = 0
-
-
-@inner
-def _calm_share(track: Track, count: int, jitter: float) -> float:
+def _calm_share(track: Track, first: int, stop: int, survey: Survey) -> float:
     """The variance in the calmest parts as a share of the usual. The local test sees to bursts."""
     calmest = second = math.inf
-    for block in range(count // BLOCK):
+    jitter = survey.jitter
+    for start in range(first + 1, stop - BLOCK + 1, BLOCK):
         sizes = 0.0
-        for i in range(block * BLOCK, (block + 1) * BLOCK):
+        for p in range(start, start + BLOCK):
             # A repeat is no calm, but a move below the resolution.
-            sizes += min(track.floats[i], jitter) if track.floats[i] else jitter / 2
+            sizes += (
+                min(abs(move(track, p) - survey.drift), jitter) if move(track, p) else jitter / 2
+            )
         calmest, second = min(calmest, sizes), min(second, max(calmest, sizes))
     return min(1.0, second / (EVEN * BLOCK * jitter)) ** CALM_POWER if jitter > 0 else 1.0
 
@@ -96,6 +84,8 @@ def _calm_share(track: Track, count: int, jitter: float) -> float:
 def _survey_contrasts(track: Track, first: int, stop: int, floor: float, survey: Survey) -> None:
     """The contrast's variance at each width, at every half width: a robust Allan variance."""
     sizes, spoilt, blocks, stride = track.floats, track.whole, stop - first, 1
+    for block in range(blocks):
+        spoilt[block] = False
     for level in range(LEVELS):
         width, count = 1 << level, 0
         if width > 2 * stride:

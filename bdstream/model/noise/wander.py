@@ -35,8 +35,12 @@ CURVE, STRAIGHT = 30, 250
 GENTLE = 2.5
 # The log odds of gliding for each z-score by which the stairs slope the way of their steps.
 LEANING = 0.7
+# Stairs that all lean by a z-score of 1 are a sign by themselves, against these log odds.
+UPRIGHT = 3.0
 # Each step costs this much more, for those that were too small to be fitted.
 UNFITTED = 0.2
+# So many small steps are no sign of gliding: chance fits one, and another may be real.
+BY_CHANCE = 2
 # For a slope: the times over that a stretch is cut in two, and what a cut must gain.
 HALVINGS, BEND = 2, 20.0
 # More lines than this are a sign of a curve, each by these log odds.
@@ -73,7 +77,7 @@ def survey_stairs(
     survey.gliding, survey.steps = 0.0, steps
     if squares > 0:
         cost += (readings * math.log(squares) + math.log(readings)) / 2
-        cost += charge * max(0, small_steps - 1)
+        cost += charge * (max(1, small_steps) - BY_CHANCE)
         # Noise alone is given a few steps too, so a level that never moves is also a rival.
         cost = min(cost, _gliding_cost(track, readings, readings, False))
         gliding, memory = _gliding_cost(track, readings, CURVE, True), BRIEFEST
@@ -83,7 +87,7 @@ def survey_stairs(
                 LONGER * memory,
             )
         survey.wander = max(survey.wander, cost - _gliding_cost(track, readings, STRAIGHT, True))
-        survey.gliding = cost - gliding + LEANING * leaning
+        survey.gliding = max(cost - gliding + LEANING * leaning, leaning - steps / 2 - UPRIGHT)
 
 
 @inner

@@ -107,7 +107,7 @@ def _place(chain: Chain, row: int, total: float, bar: float) -> None:
     evidence_here = here.weight
     weigh_joins(chain, leader, row, low, high, log_sites)
     mass = normalise(chain.places, low, high)
-    log_odds = total - log_sites + mass - evidence_here if total < math.inf else total
+    log_odds = total - log_sites + (mass - evidence_here) if total < math.inf else total
     probability = 1 / (1 + math.exp(-log_odds))
     if not chain.is_greedy and mass > -math.inf:
         _add_mass(chain, low, high, size > 1, probability)
