@@ -13,7 +13,7 @@ from bdstream.stream.window import NEWEST, WAITING, Tally
 YOUTH = 256
 # Log odds in favour of a gliding level: with no history yet, and for each small step that a steady
 # one would need, since a stream's real changes are rare.
-YOUNG_DOUBT, CHARGE = 5.5, 2.0
+YOUNG_DOUBT, CHARGE = 6.3, 1.5
 # A wander that has just begun is looked for in this many readings, and needs these log odds.
 LATELY, SUDDEN = 112, 6.0
 # Before a change is believed, a survey must be this fresh: in a channel that is young or trusted,

@@ -204,9 +204,9 @@ def long_noisy_walk(rng):
 
 
 def many_small_steps(rng):
-    """Fifty files of the paper's 16 segments: an F1 of 0.85"""
+    """A hundred files of the paper's 16 segments: an F1 of 0.85"""
     tally = Tally(5)
-    for data, truth in (signals.sixteen_segments(rng) for _ in range(50)):
+    for data, truth in (signals.sixteen_segments(rng) for _ in range(100)):
         tally.add(truth, [whole(data)])
     return tally.f1 >= 0.85
 
@@ -233,9 +233,9 @@ def noisy_walk(rng):
 
 
 def faint_steps(rng):
-    """A stream has a step of 0.75 every 500 rows: at least 7 of 10"""
+    """A stream has a step of 0.75 every 500 rows: at least 8 of 10"""
     data = noise("gauss", 5500, rng) + 0.75 * (np.arange(5500) // 500 % 2)
-    return len(pairs(range(500, 5500, 500), streamed(data), 60)) >= 7
+    return len(pairs(range(500, 5500, 500), streamed(data), 60)) >= 8
 
 
 def steep_turn(rng):

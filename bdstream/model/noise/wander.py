@@ -19,7 +19,7 @@ from bdstream.model.stairs import fit_stairs, step_gain
 from bdstream.model.track import SHORTEST, Track, move, total
 
 # In variances of the noise: what a step must gain to be fitted.
-FITTED = 11.0
+FITTED = 12.0
 # A step that gains this much, or is that many deviations tall, says nothing of what lies between.
 PLAIN, TALL = 300.0, 4.0
 # Residuals and z-scores are cut off at this many deviations.
@@ -36,7 +36,7 @@ GENTLE = 2.5
 # The log odds of gliding for each z-score by which the stairs slope the way of their steps.
 LEANING = 0.7
 # Stairs that all lean by a z-score of 1 are a sign by themselves, against these log odds.
-UPRIGHT = 3.0
+UPRIGHT = 4.0
 # Each step costs this much more, for those that were too small to be fitted.
 UNFITTED = 0.2
 # So many small steps are no sign of gliding: chance fits one, and another may be real.

@@ -21,7 +21,7 @@ from bdstream.model.track import SHORTEST, SLOPE, Track, append, noise_at, segme
 STRETCH, FEWEST_READINGS = 512, 2 * SHORTEST
 # A few hundred readings cannot tell many small steps from a walk under noise. A recording is taken
 # to have steps, by these log odds once it has that many readings.
-STEPS_EXPECTED, AMBIGUOUS = 9.0, 300
+STEPS_EXPECTED, AMBIGUOUS = 11.0, 300
 # The first sweep has not yet counted the changes, so it keeps a seed down to these log odds.
 LENIENT = -3.0
 # The surprise at which a hint is a seed.
