@@ -103,13 +103,9 @@ class Reconciler:
         elif told or (not host and any(finding.certainty >= NOTICE for finding in likely)):
             told = told or self._emit(None, namer.change(likely), "provisional")
             self.provisional.append(told)
-        joined = {finding.channel for finding in sure}
+        marks = {finding.channel: told.owner for finding in sure} if told else {}
         for finding in group:
-            mark = (
-                (told.owner if finding.channel in joined else 0 if sure else PROVISIONAL)
-                if told
-                else 0
-            )
+            mark = marks.get(finding.channel, PROVISIONAL if told and not sure else 0)
             self.marked += mark == PROVISIONAL
             if mark != finding.owner:
                 self._claim(finding.channel, finding.position, mark)
@@ -131,10 +127,8 @@ class Reconciler:
         if len(group) == len(self._namer.channels):
             return None
         names = {self._namer.channels[finding.channel] for finding in group}
-        first, last = (
-            group[0].column - TOLERANCE,
-            max(max(f.row, f.column + TOLERANCE) for f in group),
-        )
+        first = group[0].column - TOLERANCE
+        last = max(max(f.row, f.column + TOLERANCE) for f in group)
         for told in reversed(self.confirmed):
             old = told.event
             is_near = first <= old.index <= last and names.isdisjoint(old.channels)
@@ -157,9 +151,8 @@ class Reconciler:
 
     def _emit(self, told: Told | None, change: Fields, status: Status) -> Told:
         self.serial += told is None or status == "confirmed"
-        name, revision = (
-            (told.event.id, told.event.revision + 1) if told else (self._new_id(change), 0)
-        )
+        name = told.event.id if told else self._new_id(change)
+        revision = told.event.revision + 1 if told else 0
         event = Event(*change, name, revision, status, *self._now)
         told = told or Told(event, 0)
         told.event = event

@@ -101,6 +101,7 @@ def load_window(
     """Fill a new window with what still applies of `saved`."""
     window.rows, window.due, window.provisional = saved.rows, saved.due, saved.provisional
     _load_recent(window, len(names), saved.times)
+    is_altered = (saved.noise, saved.window) != (options.noise, options.window)
     by_name = {channel.name: channel for channel in saved.channels}
     for number, name in enumerate(names):
         if channel := by_name.get(name):
@@ -110,10 +111,7 @@ def load_window(
                 _load_track(window.chain.tracks[number], channel)
                 fill(window.tallies.array[number : number + 1], channel.watching)
                 tally = window.tallies[number]
-                if tally.surveyed and (saved.noise, saved.window) != (
-                    options.noise,
-                    options.window,
-                ):
+                if tally.surveyed and is_altered:
                     tally.archive = tally.readings + 1
 
 

@@ -6,7 +6,7 @@ one left. A full track drops its oldest quarter.
 
 import math
 from collections.abc import Sequence
-from ctypes import sizeof
+from ctypes import c_double, sizeof
 
 from bdstream.arrays import Floats
 from bdstream.compiled.jit import inner, kernel
@@ -40,6 +40,8 @@ PATIENCE = 0.125
 # A track's surveys: the present one and the archive, from the newest; one that waits to be archived
 # until it no longer overlaps the present; and one of the newest readings alone.
 WAITING, NEWEST = POOLED, POOLED + 1
+# About what Python's own objects take for a channel. A stream has as many again for six.
+OBJECT_BYTES = 2048
 
 
 @struct
@@ -74,11 +76,8 @@ class Window(Struct):
 
 def new_window(channels: Sequence[str], options: Options) -> Window:
     chain = new_chain(channels, options, options.window, 1, NEWEST + 1, RATE)
-    chain.fewest_sites, chain.patience, chain.is_greedy = (
-        max(options.window, WINDOW),
-        PATIENCE,
-        True,
-    )
+    chain.fewest_sites = max(options.window, WINDOW)
+    chain.patience, chain.is_greedy = PATIENCE, True
     tallies = span(Tally, [Tally(math.nan, archive=WARM_UP)] * len(channels))
     recent = span(float, options.window * (len(channels) + 1))
     recent.array[:] = math.nan
@@ -97,10 +96,10 @@ def new_window(channels: Sequence[str], options: Options) -> Window:
 def bytes_of(channels: int, options: Options) -> int:
     """About how much memory a window takes."""
     slots = options.window // (SHORTEST if options.noise == "auto" else 1)
-    track = (
-        options.window * (sizeof(Reading) + 8) + slots * sizeof(Segment) + NEWEST * sizeof(Survey)
-    )
-    return channels * (track + 2048) + 32 * options.window + 16_384
+    track = options.window * (sizeof(Reading) + sizeof(c_double))
+    track += slots * sizeof(Segment) + NEWEST * sizeof(Survey)
+    working_space = 32 * options.window + sizeof(Window)
+    return channels * (track + OBJECT_BYTES) + working_space + 6 * OBJECT_BYTES
 
 
 def look_again(window: Window) -> None:

@@ -1,6 +1,6 @@
 """Two tests of a step that anyone would see: one whose two sides lie wholly apart.
 
-They judge the gap between the sides, which no burst of noise can widen, and not their means.
+They judge the gap between the sides and not their means, since a burst of noise narrows a gap.
 """
 
 import math
@@ -29,7 +29,7 @@ SIDE, SIDE_LEVEL = 5, 1
 APART = 0.25
 # A side's least slope is raised by this factor, to stand for its slope beside the step.
 STEEPER = 1.5
-# It is for busy times, when the usual variance counts for no more than its own readings would.
+# The usual variance says little of a busy time, so it has only the freedom of these few readings.
 FREEDOM = 2 * SIDE - 2
 
 

@@ -48,9 +48,8 @@ def local_surprise(track: Track, start: int, p: int, stop: int, noise: Noise, be
         if level:
             error = math.sqrt(max(2 * loud, variance * noise.variance[level - 1] / usual))
             size -= SHAPE * max(0.0, _shape(track, p, width >> 1, sign, noise.drift) - error)
-        found = student_surprise(
-            size, variance + gap_variance(track, p, width, noise), noise.freedom[level]
-        )
+        variance += gap_variance(track, p, width, noise)
+        found = student_surprise(size, variance, noise.freedom[level])
         if found > best and _rank_log_p(track, p, max(width, SHORTEST), sign) < PERSISTENT:
             best = found
     return best - TRIALS
@@ -71,9 +70,8 @@ def _shape(track: Track, p: int, half: int, sign: float, drift: float) -> float:
     """How much of a contrast comes from the shape of its two sides."""
     if track.kind != SLOPE:
         # A ramp through p also slopes on both sides of it.
-        return sign * (
-            contrast(track, p - half, half, drift) + contrast(track, p + half, half, drift)
-        )
+        before = contrast(track, p - half, half, drift)
+        return sign * (before + contrast(track, p + half, half, drift))
     # A step in level on one side looks like a slope there, but not like a straight one.
     quarter, bent = half >> 1, 0.0
     for middle in range(p - half, p + half + 1, 2 * half):

@@ -81,9 +81,8 @@ def likeliest_site(track: Track, first: int, last: int) -> int:
     start, stop = track.readings[first].start, stop_of(track, first)
     rank(track, start)
     if track.kind == SLOPE:
-        return likeliest_bend(
-            track, start, stop, first, last, line_variance(noise_for(track, first))
-        )
+        variance = line_variance(noise_for(track, first))
+        return likeliest_bend(track, start, stop, first, last, variance)
     best, best_square, best_sizes = first, 0.0, 1.0
     for p in range(first, last + 1):
         square, sizes = track.readings[p].excess ** 2, float(p - start) * (stop - p)

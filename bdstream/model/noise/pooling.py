@@ -50,10 +50,8 @@ def _trust(track: Track, first: int, stop: int, odds: float) -> float:
     readings = correlation = signs = 0.0
     for index in range(first, stop):
         survey = track.surveys[index]
-        readings, correlation = (
-            readings + survey.readings,
-            correlation + survey.correlation * survey.readings,
-        )
+        readings += survey.readings
+        correlation += survey.correlation * survey.readings
         odds += max(survey.gliding, STEADIEST)
         signs += max(survey.wander, STEADIEST)
         if max(odds, signs) > (NEWLY_DECISIVE if index < stop - 1 else DECISIVE):

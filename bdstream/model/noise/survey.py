@@ -14,8 +14,8 @@ from bdstream.model.track import SLOPE, Track, contrast, elapsed, move, total
 PARTS = 9
 # The calmest parts are looked for in blocks of this many readings.
 BLOCK = 24
-# In even noise a move that is cut off at the jitter averages 0.63 of it. A block gives under half
-# of that only by rare chance. Cutting hides how much calmer it is, which the power makes up for.
+# In even noise a move that is cut off at the jitter averages 0.63 of it. A block gives under EVEN
+# only by rare chance. Cutting hides how much calmer it is, which the power makes up for.
 EVEN, CALM_POWER = 0.25, 4.0
 # In usual sizes: a contrast that is a change, so that wider spans which hold it are left out.
 CHANGE = 5.0
@@ -73,9 +73,8 @@ def _calm_share(track: Track, first: int, stop: int, survey: Survey) -> float:
         sizes = 0.0
         for p in range(start, start + BLOCK):
             # A repeat is no calm, but a move below the resolution.
-            sizes += (
-                min(abs(move(track, p) - survey.drift), jitter) if move(track, p) else jitter / 2
-            )
+            size = abs(move(track, p) - survey.drift) if move(track, p) else jitter / 2
+            sizes += min(size, jitter)
         calmest, second = min(calmest, sizes), min(second, max(calmest, sizes))
     return min(1.0, second / (EVEN * BLOCK * jitter)) ** CALM_POWER if jitter > 0 else 1.0
 
@@ -98,12 +97,10 @@ def _survey_contrasts(track: Track, first: int, stop: int, floor: float, survey:
             sizes[count] = abs(contrast(track, first + block * stride, width, survey.drift))
             outer = spoilt[block - side] | spoilt[block + side - 1]
             count += 1 - (spoilt[block - 1] | spoilt[block] | outer)
-        size = (
-            usual_size(sizes, count, floor / math.sqrt(width), track.spare) if count else math.inf
-        )
+        least = floor / math.sqrt(width)
+        size = usual_size(sizes, count, least, track.spare) if count else math.inf
         survey.variance[level], survey.spans[level] = size * size if count else 0.0, count
         large = CHANGE * max(size, floor)
         for block in range(side, last + 1):
-            spoilt[block] |= (
-                abs(contrast(track, first + block * stride, width, survey.drift)) > large
-            )
+            p = first + block * stride
+            spoilt[block] |= abs(contrast(track, p, width, survey.drift)) > large

@@ -82,10 +82,8 @@ def survey_stairs(
         cost = min(cost, _gliding_cost(track, readings, readings, False))
         gliding, memory = _gliding_cost(track, readings, CURVE, True), BRIEFEST
         for _ in range(MEMORIES):
-            gliding, memory = (
-                min(gliding, _gliding_cost(track, readings, memory, False)),
-                LONGER * memory,
-            )
+            gliding = min(gliding, _gliding_cost(track, readings, memory, False))
+            memory *= LONGER
         survey.wander = max(survey.wander, cost - _gliding_cost(track, readings, STRAIGHT, True))
         survey.gliding = max(cost - gliding + LEANING * leaning, leaning - steps / 2 - UPRIGHT)
 
@@ -116,21 +114,12 @@ def survey_lines(track: Track, first: int, stop: int, floor: float, survey: Surv
 @inner
 def _residuals(track: Track, count: int, variance: float) -> tuple[float, float, float]:
     """Cut off `floats`. Returns their squares, their lagged products, and their slope's z-score."""
-    limit, squares, products, tilt, inside, previous = (
-        CUT * math.sqrt(variance),
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
-    )
+    limit = CUT * math.sqrt(variance)
+    squares = products = tilt = inside = previous = 0.0
     for i in range(count):
         track.floats[i] = residual = max(-limit, min(limit, track.floats[i]))
-        squares, products, previous = (
-            squares + residual**2,
-            products + residual * previous,
-            residual,
-        )
+        squares, products = squares + residual**2, products + residual * previous
+        previous = residual
         # A reading that straddles a true step leans too, so the ends are left out.
         if 0 < i < count - 1:
             tilt, inside = tilt + residual * (i - (count - 1) / 2), inside + residual**2
@@ -151,9 +140,8 @@ def _onward(track: Track, first: int, stop: int) -> float:
     for p in range(first + 2, stop):
         way = math.copysign(1.0, move(track, p - 1)) * move(track, p) if move(track, p - 1) else 0.0
         onward, back = onward + (way > 0), back + (way < 0)
-    return onward * math.log(ONWARD / WHITE_ONWARD) + back * math.log(
-        (1 - ONWARD) / (1 - WHITE_ONWARD)
-    )
+    turning = math.log((1 - ONWARD) / (1 - WHITE_ONWARD))
+    return onward * math.log(ONWARD / WHITE_ONWARD) + back * turning
 
 
 @inner

@@ -91,10 +91,8 @@ def new_prior(
             chances.append(min(GROWTH * chances[-1], LARGEST_CHANCE))
         alone = chances[0] * (1 - chances[0]) ** (parents.count(-1) - 1)
         weights = [rate / alone] + [rate] * (len(chances) - 1)
-        sets, parts = (
-            [],
-            [Part(w, w, 0.0, chance) for w, chance in zip(weights, chances, strict=True)],
-        )
+        sets = []
+        parts = [Part(w, w, 0.0, chance) for w, chance in zip(weights, chances, strict=True)]
         parts += [Part(0.0, 0.0, 1 - SLACK, STRAY / max(count, 1))] * LEARNED_SETS
     prior = Prior(
         configurations is not None,

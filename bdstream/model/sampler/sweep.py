@@ -67,19 +67,12 @@ def crowd(channels: int) -> float:
 @inner
 def _promising_row(chain: Chain, track: Track, start: int, stop: int) -> int:
     first, last = max(start + (1 << track.shift), track.first), stop - (1 << track.shift)
-    segment_at(track, start).is_searched, best, most = (
-        True,
-        -1,
-        PROMISING + crowd(len(chain.tracks)),
-    )
+    segment_at(track, start).is_searched = True
+    best, most = -1, PROMISING + crowd(len(chain.tracks))
     if first > last:
         return -1
-    middle = (first + last) >> 1
-    trusted = (
-        noise_for(track, first).trust
-        + noise_for(track, middle).trust
-        + noise_for(track, last).trust
-    )
+    ends = noise_for(track, first).trust + noise_for(track, last).trust
+    trusted = ends + noise_for(track, (first + last) >> 1).trust
     peak = likeliest_site(track, first, last) if trusted else -1
     for p in range(first, last + 1):
         if p == peak or track.readings[p].is_hint:
