@@ -4,6 +4,7 @@ Each partition has a log of its own. So its sequence numbers have no holes, it i
 checkpoint in one cheap step, and the partitions' leaders spread over the servers.
 """
 
+import asyncio
 import logging
 
 from bdstream.cluster.link import NAME_IN_USE, NANOSECONDS, NO_LOG, Answer, Link
@@ -13,6 +14,8 @@ log = logging.getLogger(__name__)
 
 # How long the server remembers a message's id, to drop a second copy.
 _DUPLICATE_SECONDS = 120
+# JetStream's error for subjects that another log has, and the wait before it is believed.
+_OVERLAP, _MAKING_SECONDS = 10065, 1.0
 
 
 async def prepare(link: Link, retention: float | None, adjust: bool) -> None:
@@ -53,7 +56,11 @@ async def _make(link: Link, tokens: tuple, wildcard: str, limits: Answer, adjust
     }
     answer = await link.api(f"STREAM.INFO.{name}", accept=[NO_LOG])
     if "error" in answer:
-        await link.api(f"STREAM.CREATE.{name}", wanted, accept=[NAME_IN_USE])
+        made = await link.api(f"STREAM.CREATE.{name}", wanted, accept=[NAME_IN_USE, _OVERLAP])
+        if made.get("error", {}).get("err_code") == _OVERLAP:
+            # The server also says that while another process is making this very log.
+            await asyncio.sleep(_MAKING_SECONDS)
+            await link.api(f"STREAM.CREATE.{name}", wanted, accept=[NAME_IN_USE])
         answer = await link.api(f"STREAM.INFO.{name}")
     found: Answer = answer["config"]
     if adjust and found | limits != found:

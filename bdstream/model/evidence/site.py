@@ -22,6 +22,8 @@ SHARP = 5.0
 LOUDER = 12.0
 # It is then taken to be louder still by this factor, since the estimate is rough.
 CAUTION = 1.6
+# However loud a long side is, the variance of its ranks is at most this many times the usual.
+WIDEST_RANKS = 3.0
 
 
 @inner
@@ -72,6 +74,7 @@ def _segment_surprise(track: Track, start: int, p: int, stop: int, noise: Noise)
         return found
     # However loud the side, each reading beyond the other's median halves the chance.
     least = found * math.log(2) / (1 + math.log((stop - start) / min(p - start, stop - p)))
+    least = max(least, found * size / FAR / WIDEST_RANKS)
     return min(found, max(least, normal_surprise(math.sqrt(gain / variance / CAUTION))))
 
 

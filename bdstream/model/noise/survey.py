@@ -12,6 +12,8 @@ from bdstream.model.track import SLOPE, Track, contrast, elapsed, move, total
 
 # Pace and drift are the medians over this many parts of the stretch, which ignore gaps and steps.
 PARTS = 9
+# A perfect ramp's moves differ only by their rounding. Its jitter counts as this share of one.
+SMOOTHEST = 1e-3
 # The calmest parts are looked for in blocks of this many readings.
 BLOCK = 24
 # In even noise a move that is cut off at the jitter averages 0.63 of it. A block gives under EVEN
@@ -35,6 +37,7 @@ def take_survey(track: Track, first: int, stop: int, charge: float, survey: Surv
     for i in range(count):
         track.floats[i] = abs(move(track, first + 1 + i) - survey.drift)
     survey.jitter = usual_size(track.floats, count, floor, track.spare)
+    survey.jitter = max(survey.jitter, SMOOTHEST * abs(survey.drift))
     # A slope's moves differ from part to part by its bends, and not by its noise.
     calm = 1.0 if track.kind == SLOPE else _calm_share(track, first, stop, survey)
     despike(track, first, stop, max(survey.jitter, floor))

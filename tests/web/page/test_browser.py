@@ -80,7 +80,7 @@ def test_a_change_arrives_in_words_and_is_marked_at_its_true_time(daemon, visit,
 
 def test_a_provisional_change_is_shown_apart_until_it_is_confirmed(daemon, visit):
     def confirmed_after_notice():
-        for seed, size in enumerate(np.linspace(0.4, 0.08, 40)):
+        for seed, size in enumerate(np.linspace(0.4, 0.06, 200)):
             values = step(size, seed)
             events = Tracker(["a"], Options(), "early").push(values[:, None])
             if [event.status for event in events[:2]] == ["provisional", "confirmed"]:
