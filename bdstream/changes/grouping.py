@@ -15,7 +15,7 @@ from bdstream.model.sampler.findings import Found, Sheet, read_findings
 from bdstream.options import Options
 from bdstream.records import Change, Shift
 
-_CHANNEL = attrgetter("channel")
+_ROW, _CHANNEL = attrgetter("row"), attrgetter("channel")
 
 
 class Finding(NamedTuple):
@@ -137,17 +137,14 @@ class Namer:
 
     def change(self, group: Sequence[Finding]) -> Fields:
         """The change that a group of findings makes, at the first of their readings."""
-        first, shifts = group[0], {}
-        probability, earliest, latest = first.probability, first.earliest, first.latest
-        for f in sorted(group, key=_CHANNEL):
-            first, shifts[self.channels[f.channel]] = (
-                f if f.row < first.row else first,
-                self.shift(f),
-            )
-            if f is not group[0]:
-                probability = max(probability, f.probability)
-                earliest, latest = min(earliest, f.earliest), max(latest, f.latest)
-        row, time = first.row, None if math.isnan(first.time) else first.time
+        first = min(group, key=_ROW)
+        shifts = {self.channels[f.channel]: self.shift(f) for f in sorted(group, key=_CHANNEL)}
         return Fields(
-            row, time, tuple(shifts), probability, min(row, earliest), max(row, latest), shifts
+            first.row,
+            None if math.isnan(first.time) else first.time,
+            tuple(shifts),
+            max([f.probability for f in group]),
+            min(first.row, *[f.earliest for f in group]),
+            max(first.row, *[f.latest for f in group]),
+            shifts,
         )

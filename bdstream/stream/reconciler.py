@@ -113,7 +113,7 @@ class Reconciler:
     def _sure(self, group: list[Finding], host: Told | None) -> list[Finding]:
         """The findings that can be confirmed now."""
         age = self._now[0] - group[0].row
-        sure = [f for f in group if f.probability >= CONFIRM and f.probability * f.share >= JOIN]
+        sure = [f for f in group if f.probability >= CONFIRM and f.certainty >= JOIN]
         # Whoever acts on the confirmation should see all of the change's channels.
         may_grow = age < self._wait and not host and len(sure) < len(self._namer.channels)
         if not sure or (may_grow and self._is_awaited(group[0].column)):
@@ -171,15 +171,9 @@ def _match(group: list[Finding], namer: Namer, provisional: list[Told]) -> Told 
     for told in provisional:
         old = told.event
         for new in group:
-            distance, room = (
-                abs(old.index - new.row),
-                old.latest - old.earliest + new.latest - new.earliest,
-            )
-            if (
-                distance < least
-                and distance <= TOLERANCE + room
-                and namer.channels[new.channel] in old.channels
-            ):
+            distance = abs(old.index - new.row)
+            is_near = distance <= TOLERANCE + old.latest - old.earliest + new.latest - new.earliest
+            if is_near and distance < least and namer.channels[new.channel] in old.channels:
                 nearest, least = told, distance
     return nearest
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from bdstream import versions
 from bdstream.arrays import Floats
@@ -19,7 +20,7 @@ from bdstream.options import Options
 from bdstream.stream import format1
 from bdstream.stream.columns import SavedChannel, columns_of, fill, pack
 from bdstream.stream.reconciler import Told
-from bdstream.stream.window import Window
+from bdstream.stream.window import Window, ring_of
 
 _READING = ("value", "row", "time", "held", "total", "is_hint")
 _SEGMENT = [name for name in Segment.__annotations__ if name not in ("stop", "is_ranked")]
@@ -70,7 +71,7 @@ def decode(data: bytes) -> SavedTracker:
 def recent_rows(window: Window) -> Floats:
     """The ring's rows, oldest first, each followed by its time."""
     rows = np.arange(max(0, window.rows - window.size), window.rows)
-    return window.recent.array.reshape(window.size, -1)[rows % window.size]
+    return ring_of(window)[rows % window.size]
 
 
 def save_channels(window: Window, names: Sequence[str], options: Options) -> list[SavedChannel]:
@@ -84,7 +85,7 @@ def save_channels(window: Window, names: Sequence[str], options: Options) -> lis
                 options.watch_of(name),
                 columns_of(readings, _READING),
                 starts.tolist(),
-                columns_of(track.segments.array[-(-starts >> track.shift)], _SEGMENT),
+                columns_of(track.segments.array[_slots(track, starts)], _SEGMENT),
                 {name: struct.pack(kind, getattr(track, name)) for name, kind in _STATE.items()},
                 columns_of(tallies[number : number + 1]),
                 columns_of(track.noise.array),
@@ -136,10 +137,15 @@ def _load_track(track: Track, saved: SavedChannel) -> None:
     readings["start"], readings["order"] = np.repeat(starts, np.diff(edges)), np.arange(track.count)
     segments["stop"] = edges[1:]
     track.readings.array[: track.count] = readings
-    track.segments.array[-(-edges[:-1] >> track.shift)] = segments
+    track.segments.array[_slots(track, edges[:-1])] = segments
+
+
+def _slots(track: Track, starts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Where `segment_at` keeps the segments with these starts."""
+    return -(-starts >> track.shift)
 
 
 def _load_recent(window: Window, column: int, data: bytes) -> None:
     values = np.frombuffer(data, "<f8")[-window.size :]
     rows = np.arange(window.rows - len(values), window.rows)
-    window.recent.array.reshape(window.size, -1)[rows % window.size, column] = values
+    ring_of(window)[rows % window.size, column] = values

@@ -21,7 +21,7 @@ from bdstream.stream.advance import advance, claim, is_awaited
 from bdstream.stream.columns import pack
 from bdstream.stream.learner import Learner
 from bdstream.stream.reconciler import JOIN, Now, Reconciler
-from bdstream.stream.window import WARM_UP, bytes_of, levels, look_again, new_window
+from bdstream.stream.window import WARM_UP, bytes_of, levels, look_again, new_window, ring_of
 
 _NONE_HELD = np.zeros((0, 0), bool)
 # The rows between two looks at whether the channels that rules name still report.
@@ -59,7 +59,7 @@ class Tracker:
         self._window = new_window(channels, options)
         self._chain = chain = self._window.chain
         self._reader = Reader(chain)
-        self._ring = self._window.recent.array.reshape(options.window, -1)
+        self._ring = ring_of(self._window)
         timed_row = np.empty(len(channels) + 1)
         self._row, self._time = timed_row[None, :-1], timed_row[-1:]
         self._pack_row = partial(struct.Struct(f"{len(timed_row)}d").pack_into, timed_row.data, 0)

@@ -93,6 +93,11 @@ def new_window(channels: Sequence[str], options: Options) -> Window:
     )
 
 
+def ring_of(window: Window) -> Floats:
+    """A view of `recent` as (rows, channels + 1)."""
+    return window.recent.array.reshape(window.size, -1)
+
+
 def bytes_of(channels: int, options: Options) -> int:
     """About how much memory a window takes."""
     slots = options.window // (SHORTEST if options.noise == "auto" else 1)

@@ -24,7 +24,7 @@ class Draft(Struct):
 
     at: int  # its position there
     was: int  # and where it was taken out, or -1
-    owner: int  # its confirmed event, or 0
+    owner: int  # the mark that it had there, or 0
 
 
 @struct
@@ -47,7 +47,7 @@ class Chain(Struct):
     # Whoever runs the sampler sets these,
     now: int  # the time in which changes fall due: a stream's newest row, or the sweep's number
     patience: float  # an open change rests for this share of its age
-    bar: float  # the log odds that a change must beat when it does
+    bar: float  # the log odds that a change must beat in a greedy draw
     is_learning: bool  # the prior counts the chain's own columns
     is_greedy: bool  # each draw takes its likeliest outcome
     # and clears these, which draws set.
