@@ -24,6 +24,7 @@ from bdstream.feeds.settings import ChannelSettings, Feed
 from bdstream.options import Options
 from tests import signals
 from tests.receivers import HttpReceiver
+from tests.release import incident_scenes
 from tests.servers import Daemon, free_port, wait_until
 
 RELEASED = Path(__file__).with_name("saved") / "surface.txt"
@@ -33,12 +34,15 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 INPUTS = {
     "zeromq": {"bind": "ipc://in"},
     "mqtt": {"url": "mqtt://127.0.0.1", "topics": ["#"]},
+    "http": {},
+    "prometheus": {"url": "http://127.0.0.1", "stream": "s", "queries": {"a": "up"}},
 }
 OUTPUTS = {
     "zeromq": {"bind": "ipc://out"},
     "mqtt": {"url": "mqtt://127.0.0.1"},
     "webhook": {"url": "http://127.0.0.1"},
     "grafana": {"url": "http://127.0.0.1"},
+    "notify": {"urls": [{"env": "NOTIFY_URL"}]},
 }
 ROUTES = (
     "/",
@@ -202,7 +206,15 @@ def daemon(folder):
                 yield f"route {route} answers {running.get(route)[0]}"
             for route in "/api/events", "/api/events?limit=none":
                 yield from _json(route, json.loads(running.get(route)[1]))
+            yield from _incident(running)
             yield from _metrics("daemon", running)
+
+
+def _incident(running):
+    rows = incident_scenes.SAVED_ROWS["cellar"]
+    running.send(incident_scenes.messages("cellar", incident_scenes.columns("cellar"), 0, rows))
+    running.wait_for_samples("cellar", rows)
+    yield from _json("/api/incidents", json.loads(running.get("/api/incidents")[1]))
 
 
 def cluster(folder):

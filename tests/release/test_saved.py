@@ -24,6 +24,8 @@ DATA = signals.rows(ALL_ROWS)
 STEPS = list(range(signals.EVERY, ALL_ROWS, signals.EVERY))
 # The first of these was under way when the state was saved.
 LATER_STEPS = [row for row in STEPS if row > SAVED_ROWS - 4]
+# What each release's own detector has counted at that row. Format 2 counts in batches.
+LEARNED_CHANGES = {"format-1": 4, "format-2": 3}
 
 
 def load(folder, name):
@@ -36,7 +38,8 @@ def steps_in(changes, stream):
 
 def test_a_stream_detector_keeps_its_window_and_what_it_learned(saved):
     detector = load(saved, "detector")
-    assert (detector.channels, detector.dependencies.changes) == (("a", "b"), 4)
+    assert detector.channels == ("a", "b")
+    assert detector.dependencies.changes == LEARNED_CHANGES[saved.name]
     times = [signals.START + row for row in range(SAVED_ROWS, ALL_ROWS)]
     events = detector.update_many(DATA[SAVED_ROWS:], times) + detector.flush()
     assert [
