@@ -38,20 +38,26 @@ def stream_settings(
         lateness=base.lateness,
         stale_after=base.stale_after,
         channels=base.channels | given,
-        news=_news(arguments, base.news),
+        news=_news(arguments, base.news, channels),
     )
 
 
-def _news(arguments: Namespace, base: NewsSettings) -> NewsSettings:
+def _news(arguments: Namespace, base: NewsSettings, channels: Sequence[str]) -> NewsSettings:
     if not arguments.incidents:
-        if arguments.budget is not None:
-            raise InputError("--budget needs --incidents")
+        for flag in ("budget", "causes", "holidays"):
+            if getattr(arguments, flag) is not None:
+                raise InputError(f"--{flag} needs --incidents")
         return OFF
     if not base.is_on:
         raise InputError("--incidents: the config has incidents = false for this stream")
     zone = base.timezone if arguments.timezone is None else str(zone_named(arguments.timezone))
+    causes = pick(arguments.causes, channels, "--causes")
     return NewsSettings(
-        budget=arguments.budget or base.budget, timezone=zone, channels=base.channels
+        budget=arguments.budget or base.budget,
+        timezone=zone,
+        channels=base.channels,
+        causes=base.causes if causes is None else tuple(causes),
+        holidays=base.holidays if arguments.holidays is None else arguments.holidays,
     )
 
 

@@ -149,7 +149,7 @@ def _add_learn(parser: Parser) -> None:
     )
     # The past is watched as the stream will be.
     unset = "plot budget alpha noise min_shift watch requires configurations window hop seed period"
-    parser.set_defaults(**dict.fromkeys(unset.split()), incidents=False)
+    parser.set_defaults(**dict.fromkeys(unset.split()), incidents=False, causes=None, holidays=None)
     add_file(parser)
 
 
@@ -178,8 +178,16 @@ def _add_analysis(parser: Parser, is_stream: bool) -> None:
     if is_stream:
         add("--incidents", action="store_true", help="list what is news, and not every change")
         add("--budget", type=values.positive, metavar="N", help="ordinary incidents in 30 days (3)")
+        add(
+            "--causes",
+            type=values.names,
+            action="extend",
+            metavar="A,B",
+            help="channels that explain the others, such as the weather",
+        )
+        add("--holidays", metavar="CODE", help="whose public holidays apply, such as FR or DE-BY")
     else:
-        parser.set_defaults(incidents=False, budget=None)
+        parser.set_defaults(incidents=False, budget=None, causes=None, holidays=None)
     _add_config(parser, "take settings from a daemon's config; flags override them")
     add("--stream", metavar="NAME", help="the config's stream (default: the file's stem)")
 

@@ -21,19 +21,31 @@ class _News(msgspec.Struct, frozen=True):
     incidents: bool = True
 
 
+class _Context(msgspec.Struct, frozen=True):
+    """What a stream's own table says of its surroundings."""
+
+    causes: tuple[str, ...] = ()
+    holidays: str | None = None
+
+
 _SHARED_KEYS = (*keys_of(Options), *keys_of(_News))
 
 
-def resolve_detector(detector: object, timezone: str = "UTC") -> StreamSettings:
+def resolve_detector(
+    detector: object, timezone: str = "UTC", holidays: str | None = None
+) -> StreamSettings:
     """The settings of a stream without a table."""
     table = convert(detector, dict, "")
     check_keys(table, _SHARED_KEYS)
-    return resolve(table, {}, timezone)
+    return resolve(table, {}, timezone, holidays)
 
 
-def resolve(detector: Table, stream: Table, timezone: str = "UTC") -> StreamSettings:
+def resolve(
+    detector: Table, stream: Table, timezone: str = "UTC", holidays: str | None = None
+) -> StreamSettings:
     """The settings of a `[streams.NAME]` table, laid over the `[detector]` table."""
-    check_keys(stream, (*_DURATIONS, "channels", *_SHARED_KEYS))
+    check_keys(stream, (*_DURATIONS, "channels", *_SHARED_KEYS, *keys_of(_Context)))
+    context = _converted({"holidays": holidays} | stream, _Context)
     options, news = _part(detector | stream, Options), _converted(detector | stream, _News)
     channels, kinds, watched = {}, {}, {"*": ChannelNews(news.incidents)}
     for name, table in convert(stream.get("channels", {}), dict, "channels").items():
@@ -58,7 +70,13 @@ def resolve(detector: Table, stream: Table, timezone: str = "UTC") -> StreamSett
     return StreamSettings(
         options=convert(options, Options, ""),
         channels=kinds,
-        news=NewsSettings(budget=news.budget, timezone=timezone, channels=watched),
+        news=NewsSettings(
+            budget=news.budget,
+            timezone=timezone,
+            channels=watched,
+            causes=context.causes,
+            holidays=context.holidays,
+        ),
         **durations,
     )
 

@@ -23,6 +23,7 @@ from bdstream.config.sockets import Http, ZeroMQ
 from bdstream.config.state import State
 from bdstream.errors import InputError
 from bdstream.feeds.settings import Feed, StreamSettings
+from bdstream.incidents.holidays import check_holidays
 from bdstream.incidents.localtime import zone_of
 from bdstream.options import check_choice
 
@@ -45,6 +46,7 @@ class Config:
     undeclared: StreamSettings
     timezone: str | None
     zone: tzinfo
+    holidays: str | None
     cluster: Cluster | None
 
     def settings_of(self, stream: str) -> StreamSettings:
@@ -79,7 +81,7 @@ def load_again(path: Path | None) -> Config:
 
 
 def parse_config(table: dict[str, Any]) -> Config:
-    check_keys(table, (*_TABLES, "timezone"))
+    check_keys(table, (*_TABLES, "timezone", "holidays"))
     inputs = _typed(table, "input", Input, DEFAULT_INPUT)
     if not inputs:
         raise InputError("input: the daemon needs at least one")
@@ -104,13 +106,16 @@ def parse_config(table: dict[str, Any]) -> Config:
     detector = table.get("detector", {})
     timezone = convert(table["timezone"], str, "timezone") if "timezone" in table else None
     zone = zone_of("UTC" if timezone is None else timezone)
+    holidays = convert(table["holidays"], str, "holidays") if "holidays" in table else None
+    if holidays is not None:
+        check_holidays(holidays)
     with within("detector"):
-        undeclared = resolve_detector(detector, timezone or "UTC")
+        undeclared = resolve_detector(detector, timezone or "UTC", holidays)
     streams = {}
     for name, given in convert(table.get("streams", {}), dict, "streams").items():
         given = convert(given, dict, section("streams", name))
         with within(section("streams", name)):
-            streams[name] = resolve(detector, given, timezone or "UTC")
+            streams[name] = resolve(detector, given, timezone or "UTC", holidays)
     config = Config(
         http=convert(table.get("http", {}), Http, "http"),
         state=convert(table.get("state", {}), State, "state"),
@@ -122,6 +127,7 @@ def parse_config(table: dict[str, Any]) -> Config:
         undeclared=undeclared,
         timezone=timezone,
         zone=zone,
+        holidays=holidays,
         cluster=cluster,
     )
     if cluster and config.state.forget_after is not None:

@@ -20,6 +20,7 @@ _LIVE_IN_A_CLUSTER = ("http.hosts", "http.token", *_CERTIFICATE)
 _BY_KEY = ("http", "state", "limits")
 _WHOLE = {
     "timezone": ("timezone", "zone"),
+    "holidays": ("holidays",),
     "input": ("input", "feeds"),
     "output": ("output",),
     "detector": ("undeclared",),

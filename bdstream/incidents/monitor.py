@@ -1,11 +1,12 @@
 """`Monitor`: the changes in rows as they arrive, and the incidents among them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 from bdstream import arrays
 from bdstream.dependencies import Dependencies
+from bdstream.errors import InputError
 from bdstream.incidents.localtime import WallClock, zone_of
 from bdstream.incidents.settings import BUDGET, NewsSettings
 from bdstream.incidents.watcher import Watcher
@@ -14,7 +15,8 @@ from bdstream.records import Event, Incident
 from bdstream.stream.detector import new_tracker
 from bdstream.stream.tracker import Tracker
 
-_State = tuple[Options, float, str, float, bytes, bytes]
+_State = tuple[Options, float, str, float, bytes, bytes, tuple[str, ...], str | None]
+_Format2State = tuple[Options, float, str, float, bytes, bytes]
 
 
 class Monitor:
@@ -29,6 +31,9 @@ class Monitor:
         budget: Roughly how many incidents in 30 days the stream's ordinary variation may raise.
             More finds smaller faults sooner. Real faults are never held back to keep to it.
         timezone: The zone in which days and weeks repeat. A time without a zone is in it.
+        causes: Channels that explain the others and cannot themselves be at fault, such as the
+            weather. At most 8.
+        holidays: Whose public holidays apply: a country such as "FR", or a part such as "DE-BY".
         options: Those of `StreamDetector`.
     """
 
@@ -38,10 +43,17 @@ class Monitor:
         *,
         budget: float = BUDGET,
         timezone: str = "UTC",
+        causes: Sequence[str] | None = None,
+        holidays: str | None = None,
         **options: Any,
     ) -> None:
-        self._settings = NewsSettings(budget=budget, timezone=timezone)
         self._tracker = new_tracker(channels, Options.of(**options))
+        self._settings = NewsSettings(
+            budget=budget,
+            timezone=timezone,
+            causes=_causes_among(self.channels, causes),
+            holidays=holidays,
+        )
         self._watcher = Watcher(self._tracker, self._settings)
         self._clock = WallClock(zone_of(timezone))
 
@@ -101,11 +113,32 @@ class Monitor:
             settings.timezone,
             self._clock.last,
             *snapshots,
+            settings.causes,
+            settings.holidays,
         )
 
-    def __setstate__(self, state: _State) -> None:
-        options, budget, timezone, last, tracker, watcher = state
-        self._settings = NewsSettings(budget=budget, timezone=timezone)
+    def __setstate__(self, state: _State | _Format2State) -> None:
+        if len(state) == 6:
+            state = (*state, (), None)
+        options, budget, timezone, last, tracker, watcher, causes, holidays = state
+        self._settings = NewsSettings(
+            budget=budget, timezone=timezone, causes=causes, holidays=holidays
+        )
         self._tracker = Tracker.restore(tracker, options)
         self._watcher = Watcher.restore(watcher, self._tracker, self._settings)
         self._clock = WallClock(zone_of(timezone), last)
+
+
+def _causes_among(channels: tuple[str, ...], causes: object) -> tuple[str, ...]:
+    if causes is None:
+        return ()
+    if isinstance(causes, str):
+        raise InputError(f"causes must be a list of channels, such as [{causes!r}]")
+    if not isinstance(causes, Iterable):
+        raise InputError(f"causes must be a list of channels, not {causes!r}")
+    names = tuple(causes)
+    for name in names:
+        if not isinstance(name, str) or name not in channels:
+            raise InputError(f"causes: there is no channel {name!r}")
+    # NumPy's strings cannot be stored.
+    return tuple(map(str, names))

@@ -6,9 +6,11 @@ from numbers import Real
 import msgspec
 
 from bdstream.errors import InputError
+from bdstream.incidents.holidays import check_holidays
 from bdstream.incidents.localtime import zone_of
 
 BUDGET = 3.0
+MOST_CAUSES = 8
 _LEAST_BUDGET, _MOST_BUDGET = 0.01, 1000
 _LONGEST_UNIT = 32
 
@@ -28,6 +30,8 @@ class NewsSettings(msgspec.Struct, frozen=True, kw_only=True):
     budget: float = BUDGET
     timezone: str = "UTC"
     channels: dict[str, ChannelNews] = {}
+    causes: tuple[str, ...] = ()  # channels that explain the others
+    holidays: str | None = None  # a country, or a part of one, such as "DE-BY"
 
     def __post_init__(self) -> None:
         budget = self.budget
@@ -39,6 +43,9 @@ class NewsSettings(msgspec.Struct, frozen=True, kw_only=True):
                 f"budget must be a number from {_LEAST_BUDGET} to {_MOST_BUDGET}, not {budget!r}"
             )
         zone_of(self.timezone)
+        _check_causes(self.causes)
+        if self.holidays is not None:
+            check_holidays(self.holidays)
 
     def channel(self, name: str) -> ChannelNews:
         return self.channels.get(name) or self.channels.get("*") or _WATCHED
@@ -46,6 +53,16 @@ class NewsSettings(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def is_on(self) -> bool:
         return self.channel("*").incidents or any(c.incidents for c in self.channels.values())
+
+
+def _check_causes(causes: tuple[str, ...]) -> None:
+    if len(causes) > MOST_CAUSES:
+        raise InputError(f"causes: there may be {MOST_CAUSES} at most, not {len(causes)}")
+    for name in causes:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"causes: {name!r} is not a channel's name")
+        if causes.count(name) > 1:
+            raise InputError(f"causes: {name!r} is named twice")
 
 
 _WATCHED = ChannelNews()

@@ -28,6 +28,11 @@ class Adviser:
         is_gauge = [settings.channel(name).kind == "gauge" for name in channels]
         lines = counter_advice(list(compress(channels, is_gauge)), tracker.recent()[2][:, is_gauge])
         absences = absence_advice(settings.options, channels, tracker.silent, settings.kinds)
+        absences += [
+            f"the cause {name!r} has not reported, so the other channels are judged without it"
+            for name in settings.news.causes
+            if name not in channels
+        ]
         self.absences |= dict.fromkeys(absences)
         for advice in lines + absences:
             if advice not in self._said:

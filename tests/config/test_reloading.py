@@ -32,6 +32,8 @@ def listening(topic):
         ),
         ("", 'http = { hosts = [], certificate = "c.pem" }', "http.hosts", "http.certificate"),
         ("", 'timezone = "Europe/Paris"', "timezone detector", ""),
+        ("", 'holidays = "FR"', "holidays detector", ""),
+        ("", 'streams.roof.causes = ["sun"]', "streams", ""),
         ("", 'output = [{ type = "zeromq", bind = "tcp://0.0.0.0:29466" }]', "", "output"),
         (listening("#"), MQTT_OUTPUT, "", "output"),
         (listening("+/events/+"), MQTT_OUTPUT, "", "output"),
