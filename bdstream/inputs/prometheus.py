@@ -37,7 +37,8 @@ from bdstream.wording import duration, plural
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-_MOST_PAST_STEPS = 300_000
+# Enough for all that is remembered, at the default period of 30 s.
+_MOST_PAST_STEPS = 1_200_000
 # The values in one fetch, and the bytes of the messages that are made of them.
 _MOST_VALUES, _MESSAGE_BYTES = 200_000, 1 << 18
 # A step is asked for this long after its time, when the scrapes up to it have been stored.

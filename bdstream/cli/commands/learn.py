@@ -22,10 +22,12 @@ def run(arguments: Namespace) -> None:
     with Analysis(arguments) as analysis:
         if not analysis.recording.timed:
             raise InputError("the file has no times, so it cannot be placed in a stream's past")
-        rows, advice = _last_weeks(analysis), analysis.advice()
+        rows, advice = _remembered_rows(analysis), analysis.advice()
     for line in advice:
         say(line)
     config, stream, channels = analysis.config, analysis.stream, analysis.channels
+    if lacking := [name for name in config.settings_of(stream).news.causes if name not in channels]:
+        say(f"warning: the file lacks {listed(lacking)}, so its past is learned without that cause")
     parts = parts_of(rows, channels, secrets.token_hex(8))
     seen: dict[str, list[str]] = {"channels": [], "live": []}
     if config.cluster is None:
@@ -45,7 +47,7 @@ def run(arguments: Namespace) -> None:
         )
 
 
-def _last_weeks(analysis: Analysis) -> Rows:
+def _remembered_rows(analysis: Analysis) -> Rows:
     """What is older would be forgotten again, and times that a daemon rejects are left out."""
     kept: deque[Rows] = deque()
     for rows in analysis.aligned():
@@ -57,5 +59,7 @@ def _last_weeks(analysis: Analysis) -> Rows:
     if not kept:
         raise InputError("the file has only times before 1980, or more than a day ahead")
     times, values = (np.concatenate([rows[part] for rows in kept]) for part in range(2))
+    # A year of a fast feed is large, so it is not held three times.
+    kept.clear()
     is_recent = times >= times.max() - REMEMBERED
     return Rows(times[is_recent], values[is_recent])
