@@ -4,8 +4,9 @@ A change's `index` is the 0-based row of the first sample of the new segment. Ti
 seconds here, and ISO 8601 in UTC in JSON.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
@@ -16,7 +17,7 @@ Status = Literal["provisional", "retracted", "confirmed", "revised"]
 # The statuses of a change that is never taken back. Only these are stored, counted and delivered.
 LASTING = ("confirmed", "revised")
 PASSING = ("provisional", "retracted")
-Kind = Literal["high", "low", "stuck", "rhythm", "noise", "schedule", "relation", "silent"]
+Kind = Literal["high", "low", "stuck", "rhythm", "noise", "schedule", "relation", "silent", "drift"]
 Outcome = Literal["recovered", "accepted"]
 
 _TIMES = ("time", "detected_time", "end_time")
@@ -73,6 +74,9 @@ class Incident:
     and `time`. `detected_index` and `detected_time` are those of the newest row when this revision
     was raised. `expected` and `observed` are the two numbers that `text` compares: values in the
     channel's unit, or lengths of time in seconds.
+
+    `excess` is observed less expected, summed from `time` to `end_time` or to this revision, in
+    each channel's unit times hours. A channel for which that means nothing is absent.
     """
 
     id: str
@@ -89,6 +93,18 @@ class Incident:
     expected: float
     observed: float
     text: str
+    excess: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+
+def _unpickle_incident(incident: Incident, values: list[Any]) -> None:
+    """A pickle holds the fields in their order. One of format 2 ends before `excess`."""
+    object.__setattr__(incident, "excess", {})
+    for name, value in zip(Incident.__dataclass_fields__, values, strict=False):
+        object.__setattr__(incident, name, value)
+
+
+# Before Python 3.11.4, `dataclass` overwrites a `__setstate__` in the class's body.
+Incident.__setstate__ = _unpickle_incident  # type: ignore[attr-defined]
 
 
 # What a stream has to tell, and the names of the two logs that it goes to.
@@ -148,7 +164,16 @@ def incident_fields(incident: Incident, stream: str) -> dict[str, Any]:
     """An incident as the fields of its JSON object."""
     fields = {"type": "incident", "stream": stream} | asdict(incident)
     times = {key: iso_time(getattr(incident, key)) for key in _TIMES}
-    return fields | times
+    # JSON would have null for an overflow, which `incident_of` could not read back.
+    excess = {name: amount for name, amount in incident.excess.items() if math.isfinite(amount)}
+    return fields | times | {"excess": excess}
+
+
+def upgraded_json(topic: Topic, stored: bytes) -> bytes:
+    """Stored JSON with all of today's fields. An incident of format 2 has no `excess`."""
+    if topic == "events" or b'"excess":' in stored:
+        return stored
+    return stored.rstrip().removesuffix(b"}") + b',"excess":{}}'
 
 
 def incident_of(fields: Mapping[str, Any]) -> Incident:

@@ -6,8 +6,8 @@ import msgspec
 
 from bdstream.errors import InputError
 
-# Of everything that is stored. Format 1 had no incidents.
-FORMAT = 2
+# Of everything that is stored. Format 1 had no incidents, and format 2 no expected values.
+FORMAT = 3
 
 
 class Versioned(msgspec.Struct, frozen=True):

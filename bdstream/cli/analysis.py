@@ -118,8 +118,9 @@ class Analysis:
             units = [self.settings.news.channel(name).unit for name in self.channels]
             times = rows.times if self.recording.timed else None
             title = printable(Path(name_of(self._path)).name)
+            causes = self.settings.news.causes
             story = Story(
-                title, self.channels, units, times, rows.values, bands, revisions, self.zone
+                title, self.channels, units, times, rows.values, bands, revisions, self.zone, causes
             )
             save_story(story, self._image)
 
@@ -143,11 +144,11 @@ class KeptRows:
             )
         self._parts.append((rows, [self._numbers[name] for name in channels]))
         if bands is not None:
-            self._bands.append(np.full((len(bands), len(self._numbers), 2), np.nan))
+            self._bands.append(np.full((len(bands), len(self._numbers), 3), np.nan))
             self._bands[-1][:, self._parts[-1][1]] = bands
 
     def bands(self) -> Floats:
-        return np.concatenate([np.empty((0, len(self._numbers), 2)), *self._bands])
+        return np.concatenate([np.empty((0, len(self._numbers), 3)), *self._bands])
 
     def table(self) -> Rows:
         """With a column for each of the file's channels."""

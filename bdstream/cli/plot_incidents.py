@@ -1,4 +1,4 @@
-"""The picture of `backtest --incidents`: the signal, what was usual, and the incidents shaded."""
+"""The picture of `backtest --incidents`: the signal, what was expected, and the incidents."""
 
 import textwrap
 from collections.abc import Sequence
@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from bdstream.arrays import Floats
 from bdstream.cli.charts import cut, outline, places_along, save
@@ -21,6 +24,8 @@ _MOST_CHARTS, _MOST_SENTENCES = 8, 16
 _LINE_SECONDS = 45 * 86_400
 _BAND_POINTS = 1500
 _SIGNAL, _BAND, _INCIDENT = "#14324f", "#b9d6b1", "#d9480f"
+_EXPECTED = "#2b9348"
+_CAUSE = "#8a6d1d"
 
 
 class Story(NamedTuple):
@@ -29,9 +34,10 @@ class Story(NamedTuple):
     units: Sequence[str]
     times: Floats | None
     values: Floats
-    bands: Floats  # (rows, channels, 2)
+    bands: Floats  # (rows, channels, 3): low, high and expected
     revisions: Sequence[Incident]
     zone: tzinfo = UTC
+    causes: Sequence[str] = ()
 
 
 class _Shaded(NamedTuple):
@@ -53,8 +59,8 @@ def draw(story: Story) -> Figure:
     )
     shaded = _shaded(story)
     troubled = {name for incident in shaded for name in incident.channels}
-    by_trouble = sorted(range(len(story.channels)), key=lambda n: story.channels[n] not in troubled)
-    shown = sorted(by_trouble[:_MOST_CHARTS])
+    ranks = [(name not in troubled, name not in story.causes) for name in story.channels]
+    shown = sorted(sorted(range(len(ranks)), key=ranks.__getitem__)[:_MOST_CHARTS])
     seconds = 0 if story.times is None or not len(story.times) else np.ptp(story.times)
     count = int(np.clip(round(seconds / _LINE_SECONDS), 1, _MOST_CHARTS // len(shown)))
     edges = np.linspace(0, len(story.values), count + 1).astype(int)
@@ -74,8 +80,19 @@ def draw(story: Story) -> Figure:
         for chart, channel in zip(line, shown, strict=True):
             _draw_chart(chart, story, channel, slice(start, stop), shaded)
             chart.set_xlabel(chart.get_xlabel() if chart is charts[-1, -1] else "")
+    handles = [
+        Line2D([], [], color=_SIGNAL, linewidth=0.5, label="signal"),
+        Line2D([], [], color=_EXPECTED, linewidth=0.7, label="expected"),
+        Patch(color=_BAND, label="usual"),
+        Patch(color=_INCIDENT, alpha=0.3, label="incident"),
+    ]
     legend = charts[0, 0].legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderpad=0
+        handles=handles,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        borderpad=0,
     )
     legend.set_in_layout(False)
     lower.text(0.005, 0.97, "\n".join(lines), va="top")
@@ -106,14 +123,18 @@ def _draw_chart(
     name, unit = story.channels[channel], story.units[channel]
     values, bands = story.values[part, channel], story.bands[part, channel]
     rows = outline(values)
-    chart.plot(places[part][rows], values[rows], color=_SIGNAL, linewidth=0.5, label="signal")
+    is_cause = name in story.causes
+    colour = _CAUSE if is_cause else _SIGNAL
+    chart.plot(places[part][rows], values[rows], color=colour, linewidth=0.5)
     if len(values):
         starts = np.unique(np.linspace(0, len(values) - 1, _BAND_POINTS).astype(int))
         low, high = np.fmin.reduceat(bands[:, 0], starts), np.fmax.reduceat(bands[:, 1], starts)
-        chart.fill_between(
-            places[part][starts], low, high, step="post", color=_BAND, linewidth=0, label="usual"
+        chart.fill_between(places[part][starts], low, high, step="post", color=_BAND, linewidth=0)
+        expected = _means(bands[:, 2], starts)
+        # Over the band, and under the signal.
+        chart.step(
+            places[part][starts], expected, where="post", color=_EXPECTED, linewidth=0.7, zorder=1.5
         )
-    chart.fill_between([], [], color=_INCIDENT, alpha=0.3, label="incident")
     for incident in shaded:
         if name in incident.channels and incident.start < part.stop and incident.stop >= part.start:
             start, stop = places[
@@ -131,6 +152,17 @@ def _draw_chart(
                 color=_INCIDENT,
                 weight="bold",
             )
-    chart.set_title(cut(name, 70, head=23) + f"  ({unit})" * bool(unit), pad=3)
+    title = cut(name, 70, head=23)
+    if unit:
+        title += f"  ({unit})"
+    if is_cause:
+        title += "  [cause]"
+    chart.set_title(title, pad=3)
     chart.margins(x=0.003, y=0.1)
     chart.yaxis.set_major_locator(MaxNLocator(4))
+
+
+def _means(values: Floats, starts: NDArray[np.int_]) -> Floats:
+    """Of the known values from each start to the next, or NaN where there are none."""
+    counts = np.add.reduceat(~np.isnan(values), starts, dtype=float)
+    return np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)

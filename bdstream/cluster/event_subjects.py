@@ -25,7 +25,7 @@ from bdstream.cluster.lease import WRONG_SEQUENCE, Lease
 from bdstream.cluster.link import NO_LOG, Link, together
 from bdstream.config.cluster import Cluster
 from bdstream.errors import InputError
-from bdstream.records import PASSING, News, Selection, Topic, news_json
+from bdstream.records import PASSING, News, Selection, Topic, news_json, upgraded_json
 from bdstream.runtime.counters import Counters
 from bdstream.runtime.damage import RECORD_OF, Damage, is_well_formed
 from bdstream.wording import Fields
@@ -90,6 +90,7 @@ class EventWriter:
             self.last = position
             if fields := _fields(self._topic, position, text, self._counters.damage):
                 self._known[fields["id"], fields["revision"]] = position
+                text = upgraded_json(self._topic, text)
                 self._on_stored(WrittenEvent(position, text, fields["status"] not in PASSING))
         self._horizon = (await extent(self._link, self._readings))["last_seq"]
 
@@ -225,7 +226,7 @@ def _predecessor(position: int, headers: bytes) -> int:
 def _fields(topic: Topic, position: int, text: bytes, damage: Damage) -> Fields | None:
     """None for one that is damaged, or for something else that was published on the subject."""
     if is_well_formed(topic, text):
-        return json.loads(text)
+        return json.loads(upgraded_json(topic, text))
     damage.note_news(topic, position, text)
     return None
 

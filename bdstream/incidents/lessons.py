@@ -46,7 +46,7 @@ class Lesson:
         times = datable(np.frombuffer(part.times, "<f8").astype(np.float64))
         values = np.frombuffer(part.values, "<f8").astype(np.float64)
         values = values.reshape(len(times), len(self.channels))
-        bands, done = np.empty((*values.shape, 2)), 0
+        bands, done = np.empty((*values.shape, 3)), 0
         clock, channels = self.habits.clock[0], self.habits.channels
         while done < len(values):
             done = scan(self.habits, values, times, done, len(values), bands)

@@ -26,7 +26,7 @@ from bdstream.records import Event, Incident, News
 from bdstream.stream.learner import Learner
 from bdstream.stream.tracker import Tracker, plain
 
-_NO_BANDS = np.zeros((0, 0, 2))
+_NO_BANDS = np.zeros((0, 0, 3))
 # Among the mutes, this name stands for every channel.
 ALL = ""
 
@@ -81,7 +81,7 @@ class Watcher:
         return self._settings.channel(name).incidents and self.mutes.keys().isdisjoint((ALL, name))
 
     def push(self, rows: Rows, bands: Floats | None = None) -> list[News]:
-        """Take rows. `bands` is filled with what was usual at each: (rows, channels, 2)."""
+        """Take rows. `bands` is filled with what was usual at each: (rows, channels, 3)."""
         events = self._tracker.push(rows.values, rows.times, rows.held)
         if self._channels is not self._tracker.channels:
             self._add_channels()

@@ -28,7 +28,8 @@ from bdstream.versions import FORMAT, decode
 # A tick that is this many seconds overdue means that the daemon was down.
 _OVERDUE = 5.0
 
-# It is shown rows, the names of their columns, and what was usual at each.
+# It is shown rows, the names of their columns, and the bands: (rows, channels, 3), with the
+# lowest and the highest value that was usual, and the expected one. NaN is unknown.
 OnRows = Callable[[Rows, Sequence[str], Floats | None], object]
 
 
@@ -260,7 +261,7 @@ class Pipeline:
             if self._watcher is None:
                 news += self.tracker.push(rows.values, rows.times, rows.held)
             else:
-                bands = np.empty((*rows.values.shape, 2)) if self._on_rows else None
+                bands = np.empty((*rows.values.shape, 3)) if self._on_rows else None
                 news += self._watcher.push(rows, bands)
             if self._on_rows is not None:
                 self._on_rows(rows, self.tracker.channels, bands)

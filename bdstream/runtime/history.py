@@ -1,4 +1,4 @@
-"""Summaries of a stream's rows, for charts of weeks.
+"""Summaries of a stream's rows, for charts of up to a year.
 
 They are stored with the stream's snapshot. So those that are not yet stored are exactly those of
 its journal, and a replay of that brings them back.
@@ -16,13 +16,13 @@ _FINEST = min(KEPT)
 # Rows wait until there are this many calls or that many values, since each fold has a fixed cost.
 _MOST_CALLS, _MOST_VALUES = 32, 4096
 # How each of a summary's numbers is joined with another's, in their order.
-_JOINS = (np.fmin, np.fmax, np.add, np.add, np.fmin, np.fmax)
+_JOINS = (np.fmin, np.fmax, np.add, np.add, np.fmin, np.fmax, np.add, np.add)
 
 
 class _Cells(NamedTuple):
     channels: Sequence[str]
     starts: Floats
-    numbers: Floats  # (6, cells, channels)
+    numbers: Floats  # (8, cells, channels)
 
 
 class History:
@@ -37,7 +37,7 @@ class History:
             self._fold()
             self._channels = channels
         if bands is None:
-            bands = np.full((*rows.values.shape, 2), np.nan)
+            bands = np.full((*rows.values.shape, 3), np.nan)
         self._waiting.append((rows.times, rows.values, bands))
         if len(self._waiting) >= _MOST_CALLS or rows.values.size >= _MOST_VALUES:
             self._fold()
@@ -78,6 +78,7 @@ class History:
         # Sums must not overflow.
         values = np.where(np.isinf(values), np.nan, values).clip(-1e290, 1e290)
         known = ~np.isnan(values)
+        has_expected = known & np.isfinite(bands[..., 2])
         numbers = [
             values,
             values,
@@ -85,6 +86,8 @@ class History:
             known,
             bands[..., 0],
             bands[..., 1],
+            np.where(has_expected, bands[..., 2], 0.0).clip(-1e290, 1e290),
+            has_expected,
         ]
         if is_timed.any():
             folded = _joined(times[is_timed], np.stack(numbers)[:, is_timed], _FINEST)

@@ -9,7 +9,7 @@ SNAPSHOT_SECONDS = 300.0
 FORGOTTEN_KEPT = 1000
 
 # For each length of a summary's cell, how long those are kept. Both are seconds.
-KEPT = {60: 6 * 3600, 600: 5 * 86_400, 3600: 42 * 86_400}
+KEPT = {60: 6 * 3600, 600: 5 * 86_400, 3600: 42 * 86_400, 86_400: 400 * 86_400}
 
 
 class Summary(NamedTuple):
@@ -24,6 +24,9 @@ class Summary(NamedTuple):
     readings: float
     usual_low: float | None
     usual_high: float | None
+    # Over the readings that had an expected value. Format 2 has stored none.
+    expected_total: float = 0.0
+    expected_readings: float = 0.0
 
 
 class Snapshot(NamedTuple):

@@ -16,7 +16,25 @@ log = logging.getLogger(__name__)
 FILE_NAME = "bdstream.sqlite"
 _APPLICATION = int.from_bytes(b"bdst")
 
-# What format 2 adds. A store of format 1 gets it with its first commit.
+# A damaged summary is only a gap in a chart, and soon expires.
+IS_SOUND_SUMMARY = """
+typeof(start) || typeof(channel) || typeof(count) = 'integertextinteger' AND count > 0
+AND typeof(low) || typeof(high) || typeof(total) = 'realrealreal'
+AND typeof(usual_low) IN ('real', 'null') AND typeof(usual_high) IN ('real', 'null')
+"""
+
+# What format 3 adds. An older store gets it with its first commit.
+_FORMAT_3 = (
+    "ALTER TABLE history ADD COLUMN expected_total REAL DEFAULT 0.0",
+    "ALTER TABLE history ADD COLUMN expected_count INTEGER DEFAULT 0",
+    # Cells of a day, from those of an hour.
+    f"""INSERT OR IGNORE INTO history
+    SELECT stream, 86400, start / 86400 * 86400 AS day, channel, min(low), max(high), total(total),
+        total(count), min(usual_low), max(usual_high), 0.0, 0
+    FROM history WHERE step = 3600 AND {IS_SOUND_SUMMARY} GROUP BY stream, day, channel""",
+)
+
+# What format 2 adds.
 _FORMAT_2 = (
     # Of `json`. The events that format 1 has stored have none.
     "ALTER TABLE events ADD COLUMN checksum INTEGER",
@@ -104,6 +122,7 @@ def create(path: Path) -> None:
     with drafting(path) as draft, closing(sqlite3.connect(draft)) as connection:
         connection.executescript(f"PRAGMA auto_vacuum = INCREMENTAL; {_FORMAT_1}")
         migrate(connection)
+        connection.commit()
 
 
 @contextmanager
@@ -128,9 +147,10 @@ def migrate(connection: sqlite3.Connection) -> None:
 
     Snapshots stay as they are, each with its own version, until their streams are saved again.
     """
-    if format_of(connection) == 1:
-        for statement in *_FORMAT_2, f"PRAGMA user_version = {FORMAT}":
-            connection.execute(statement)
+    for version, statements in (2, _FORMAT_2), (3, _FORMAT_3):
+        if format_of(connection) < version:
+            for statement in *statements, f"PRAGMA user_version = {version}":
+                connection.execute(statement)
 
 
 def format_of(connection: sqlite3.Connection) -> int:

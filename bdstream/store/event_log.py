@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bdstream.errors import InputError
-from bdstream.records import Selection, Topic
+from bdstream.records import Selection, Topic, upgraded_json
 from bdstream.runtime.damage import Damage, is_well_formed
 from bdstream.store.database import FILE_NAME, format_of, reading
 from bdstream.wording import Fields
@@ -19,6 +19,12 @@ _PAGE = 500
 _FOLLOW_SECONDS = 0.2
 # A store of format 1 has none, and only its daemon may change it.
 _NO_INCIDENTS = "CREATE TEMP VIEW incidents AS SELECT *, '' AS status FROM events WHERE 0"
+# An open incident has no `end_time`. `strftime` drops a fraction of a second.
+_OVERLAPPING = """
+WHERE latest AND stream = :stream AND time < :stop AND CASE WHEN json_valid(json)
+    THEN coalesce(strftime('%s', json_extract(json, '$.end_time')) + 1 > :start, 1) END
+ORDER BY status = 'open' DESC, time DESC, sequence DESC
+"""
 
 
 class StoredEvent(NamedTuple):
@@ -90,6 +96,16 @@ class EventLog:
             cursor = rows[-1].sequence
         return [row.json.decode() for row in sorted(rows)], cursor
 
+    def overlapping(self, stream: str, start: float, stop: float, limit: int) -> list[str]:
+        """The JSON of the incidents that reach into a stretch of time, oldest first.
+
+        Of more than `limit`, the oldest closed ones are left out.
+        """
+        given = {"stream": stream, "start": start, "stop": stop}
+        with self._reading() as connection:
+            rows = self._sound(connection, _OVERLAPPING, given, limit)
+        return [row.json.decode() for row in sorted(rows)]
+
     def read(self, wanted: Selection, follow: bool = False) -> Iterator[Fields]:
         """Each as last revised, oldest first; with `follow`, then all that come."""
         with self._reading() as connection:
@@ -124,8 +140,9 @@ class EventLog:
             rows = connection.execute(query, {**given, "most": most}).fetchall()
             sound = list(filter(self._is_sound, map(_Row._make, rows)))
             if len(sound) >= limit or len(rows) < most:
-                return sound[:limit]
+                break
             most *= 2
+        return [row._replace(json=upgraded_json(self._table, row.json)) for row in sound[:limit]]
 
     def _is_sound(self, row: _Row) -> bool:
         if row.checksum is None:

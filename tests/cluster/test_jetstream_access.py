@@ -156,7 +156,7 @@ def test_jetstream_refuses_a_former_owners_checkpoints(rig):
 
 @pytest.mark.parametrize(
     "stored, cause",
-    [(msgspec.msgpack.encode({"format": 3}), "newer format 3: upgrade"), (b"\xc1", "is damaged")],
+    [(msgspec.msgpack.encode({"format": 4}), "newer format 4: upgrade"), (b"\xc1", "is damaged")],
 )
 def test_an_unreadable_checkpoint_in_jetstream_is_named_and_left_alone(rig, stored, cause):
     rig.nats()

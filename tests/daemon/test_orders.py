@@ -144,3 +144,18 @@ def test_learn_waits_for_a_starting_daemon_and_warns_of_names_that_do_not_report
         daemon.kill()
     said = capsys.readouterr().err
     assert "but not 'volts'" in said and "'kichen' is not reporting, unlike 'kitchen'" in said
+
+
+def test_learn_takes_all_that_is_remembered_and_warns_of_a_missing_cause(
+    tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr("bdstream.cli.commands.learn.REMEMBERED", 384 * 86_400)
+    rows = (f"{1_700_006_400 + 900 * row},{row % 96},{row % 7}" for row in range(500 * 96))
+    (tmp_path / "plant.csv").write_text("\n".join(["time,power,sun", *rows]))
+    with Daemon(tmp_path, '[streams.plant]\ncauses = ["sun", "wind"]') as daemon:
+        assert order(daemon, "learn", tmp_path / "plant.csv") == 0
+        query = f"name=plant&channel=power&range={365 * 86_400}"
+        past = json.loads(daemon.get(f"/page/incidents?{query}")[1])["past"]
+    said = capsys.readouterr()
+    assert "learns 36,865 rows over 384 d" in said.out and "the file lacks 'wind'," in said.err
+    assert past["step"] == 86_400 and past["columns"][2] == [47.5] * 366

@@ -14,6 +14,7 @@ from bdstream.store import writer as store_module
 from bdstream.store.database import FILE_NAME
 from bdstream.store.event_log import open_log
 from bdstream.store.writer import Store
+from bdstream.versions import FORMAT
 from tests.servers import Daemon, wait_until
 from tests.signals import as_last_revised, batches, messages, unbroken
 from tests.store.records import event, execute, unpack
@@ -37,7 +38,7 @@ def test_a_saved_state_resumes_and_admits_one_daemon(tmp_path):
 
 
 DAMAGE = {
-    "newer": lambda path: execute(path, "PRAGMA user_version = 3"),
+    "newer": lambda path: execute(path, f"PRAGMA user_version = {FORMAT + 1}"),
     "garbage": lambda path: path.write_bytes(b"garbage " * 1000),
     "empty": lambda path: path.write_bytes(b""),
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:20_000]),

@@ -43,7 +43,7 @@ def scan(habits: Habits, rows: Floats, times: Floats, done: int, stop: int, band
     """Take the rows from `done` to `stop`, and return how many are done.
 
     It returns early after a row with news, and before one for which the clock lacks the offset.
-    `bands`, unless it is empty, gets what was usual at each row: (rows, channels, 2).
+    `bands`, unless it is empty, gets what was usual at each row: (rows, channels, 3).
     """
     clock, channels = habits.clock[0], habits.channels
     clock.news = False
@@ -65,6 +65,8 @@ def scan(habits: Habits, rows: Floats, times: Floats, done: int, stop: int, band
                 decide(habits, number)
             for side in range(2 if len(bands) else 0):
                 bands[done, number, side] = channel.origin + channel.band[side]
+            if len(bands):
+                bands[done, number, 2] = channel.origin + (channel.band[0] + channel.band[1]) / 2
         if len(channels) > 1:
             glimpse(habits)
         done, clock.rows = done + 1, clock.rows + 1

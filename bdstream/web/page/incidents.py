@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import msgspec
 
+from bdstream.config.loading import Config
 from bdstream.records import Selection, incident_of
 from bdstream.runtime.saved import KEPT, Summary
 from bdstream.runtime.views import StreamView
@@ -16,12 +17,18 @@ from bdstream.web.page.documents import Document
 MOST_OPEN, MOST_CLOSED = 50, 20
 _MOST_CELLS = 1100
 _DAY = 86_400
-_LONGEST_OPEN = 10 * _DAY
+_MOST_SHADED = 200
+# How much of the time before an incident its chart shows.
+_LEAST_AROUND = 2 * _DAY
+_MOST_AROUND = 14 * _DAY
+# The time; the lowest, mean and highest reading; the usual band; the expected value.
+_COLUMNS = 7
+_WATTS = ("mW", "W", "kW", "MW", "GW")
 # What a channel has yet to learn, and the age by which it has.
 _STAGES = (("its usual levels", _DAY), ("its times of day", 7 * _DAY), ("its week", 28 * _DAY))
 
 
-def listed(log: EventLog, views: Mapping[str, StreamView]) -> Document:
+def listed(log: EventLog, views: Mapping[str, StreamView], config: Config) -> Document:
     """Across all streams, what is open and what has closed lately, the newest first."""
     found = {
         status: [_incident(text) for text in log.page(Selection(status=status), most, None)[0]][
@@ -29,6 +36,11 @@ def listed(log: EventLog, views: Mapping[str, StreamView]) -> Document:
         ]
         for status, most in (("open", MOST_OPEN), ("closed", MOST_CLOSED))
     }
+    for incident in *found["open"], *found["closed"]:
+        news = config.settings_of(incident["stream"]).news
+        incident["excess_units"] = {
+            name: _times_hours(news.channel(name).unit) for name in incident["excess"]
+        }
     return found | {"open_count": sum(len(view.incidents) for view in views.values())}
 
 
@@ -66,18 +78,14 @@ def past(
     start, stop = newest - (length or _DAY), newest
     if incident and not length:
         end = incident["end_time"] or max(newest, incident["detected_time"])
-        around = max(2 * _DAY, 2 * (end - incident["time"]))
+        around = min(max(_LEAST_AROUND, 2 * (end - incident["time"])), _MOST_AROUND)
         start, stop = incident["time"] - around, max(end, min(end + around / 2, newest))
     step = _step_for(start, stop, newest)
     span = range(int(start) - step, int(stop) + 1)
     stored = history.read(log.path, view.name, channel, step, span)
     own = (s for s in unstored if (s.channel, s.step) == (channel, step) and s.start in span)
-    others = map(_incident, log.page(Selection(view.name, start - _LONGEST_OPEN), 200, None)[0])
-    shaded = [
-        (one["time"], one["end_time"])
-        for one in others
-        if channel in one["channels"] and one["time"] < stop and (one["end_time"] or stop) > start
-    ]
+    others = map(_incident, log.overlapping(view.name, start, stop, _MOST_SHADED))
+    shaded = [(one["time"], one["end_time"]) for one in others if channel in one["channels"]]
     found = {"channels": names, "channel": channel, "start": start, "stop": stop, "shaded": shaded}
     return found | _chart([*stored, *own], step)
 
@@ -102,18 +110,28 @@ def _chart(summaries: Iterable[Summary], step: int) -> Document:
     rows: list[list[float | None]] = []
     for start, before in zip(starts, [math.inf, *starts], strict=False):
         if pauses and start - before > 2.5 * pauses[len(pauses) // 2]:
-            rows.append([before + step, *[None] * 5])
+            rows.append([before + step, *[None] * (_COLUMNS - 1)])
         parts = cells[start]
         mean = sum(part.total for part in parts) / sum(part.readings for part in parts)
         lows, highs = (
             _known(getattr(p, end) for p in parts) for end in ("usual_low", "usual_high")
         )
         seen = min(part.low for part in parts), mean, max(part.high for part in parts)
-        rows.append([start + step / 2, *seen, min(lows, default=None), max(highs, default=None)])
+        usual = min(lows, default=None), max(highs, default=None)
+        rows.append([start + step / 2, *seen, *usual, _mean_expected(parts)])
     return {
         "step": step,
-        "columns": [list(column) for column in zip(*rows, strict=True)] or [[]] * 6,
+        "columns": [list(column) for column in zip(*rows, strict=True)] or [[]] * _COLUMNS,
     }
+
+
+def _mean_expected(parts: Sequence[Summary]) -> float | None:
+    readings = sum(part.expected_readings for part in parts)
+    return sum(part.expected_total for part in parts) / readings if readings else None
+
+
+def _times_hours(unit: str) -> str:
+    return f"{unit}h" if unit in _WATTS else f"{unit or 'unit'}·h"
 
 
 def _known(values: Iterable[float | None]) -> list[float]:

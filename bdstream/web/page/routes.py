@@ -99,7 +99,7 @@ class Page:
 
     def _incidents(self, query: Query) -> Document:
         log, views = self.logs["incidents"], self.streams.views()
-        answer: Document = {"incidents": incidents.listed(log, views)}
+        answer: Document = {"incidents": incidents.listed(log, views, self.config())}
         if (view := views.get(query.get("name", ""))) is None:
             return answer
         # The store is read last, so no summary is missed on its way there.
@@ -107,8 +107,10 @@ class Page:
         chosen = incidents.chosen(log, view.name, query.get("incident", ""))
         asked = query.get("channel", ""), _whole(query, "range")
         past = incidents.past(log, view, seen.summaries if seen else (), chosen, asked)
-        past["unit"] = self.config().settings_of(view.name).news.channel(past["channel"]).unit
+        news = self.config().settings_of(view.name).news
+        past["unit"], past["causes"] = news.channel(past["channel"]).unit, news.causes
         watching = incidents.watching(view, time.time())
+        watching["causes"], watching["holidays"] = news.causes, news.holidays
         return answer | {"chosen": chosen, "past": past, "watching": watching}
 
     def _daemon(self) -> Document:

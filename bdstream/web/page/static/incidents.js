@@ -2,7 +2,7 @@
 
 import { byId, element, fill, say } from "./dom.js";
 import { linkTo } from "./streams.js";
-import { count, duration, moment } from "./words.js";
+import { count, duration, moment, number } from "./words.js";
 
 const LISTED_CLOSED = 3;
 const MUTES = { "1 hour": 3600, "1 day": 86400, "1 week": 7 * 86400, "2 weeks": 14 * 86400 };
@@ -28,8 +28,12 @@ export function showIncidents({ open, closed, open_count: total }, chosen) {
   fill(byId("incident-list"), [listed, chosen], () => listed.map((one) => item(one, chosen)));
 }
 
-// What the chosen stream is still learning, and what of it is muted.
-export function showWatching(stream, { learning, mutes, is_on: isOn }) {
+// What the chosen stream allows for, what it is still learning, and what of it is muted.
+export function showWatching(stream, { causes, holidays, learning, mutes, is_on: isOn }) {
+  const context = [];
+  if (causes.length) context.push(`Causes: ${causes.join(", ")}.`);
+  if (holidays) context.push(`Public holidays: ${holidays}.`);
+  say(byId("causes"), isOn ? context.join(" ") : "");
   const parts = learning.map(({ what, until }) => `${what} until ${moment(until)}`);
   const note = parts.length ? `Still learning ${parts.join(", ")}. "bdstream learn" is quicker.` : "";
   say(byId("learning"), isOn ? note : "Incidents are switched off for this stream.");
@@ -55,6 +59,8 @@ function item(incident, chosen) {
     element("bdi", { className: "words", dir: "ltr" }, text),
     element("span", { className: "note" }, element("bdi", {}, stream), ` · ${outcome ?? "open"} · ${when}`),
   );
+  const excess = excessInWords(incident);
+  if (excess) link.append(element("bdi", { className: "note excess", dir: "ltr" }, excess));
   const actions = element("div", { className: "actions" });
   if (status === "open")
     actions.append(
@@ -62,6 +68,14 @@ function item(incident, chosen) {
       muteMenu("Mute", `mute ${id}`, stream, channels),
     );
   return element("li", { className: `incident ${outcome ?? "open"}` }, link, actions);
+}
+
+function excessInWords({ excess, excess_units: units }) {
+  const parts = Object.entries(excess).map(([name, amount]) => {
+    const side = amount < 0 ? "less" : "more";
+    return `${name}: ${number(Math.abs(amount))} ${units[name]} ${side} than expected`;
+  });
+  return parts.join(" · ");
 }
 
 const button = (label, name, onclick) => element("button", { type: "button", name, onclick }, label);

@@ -1,11 +1,11 @@
-// One channel over hours or weeks: its readings, what was usual, and its incidents.
+// One channel over hours or months: its readings, what was usual and expected, and its incidents.
 
 import { byId, element, fill, say } from "./dom.js";
 import { valueLabels, valueRange } from "./drawing.js";
 import { duration, moment, number, tick } from "./words.js";
 
 const DAY = 86400;
-const RANGES = { Hour: 3600, Day: DAY, Week: 7 * DAY, Month: 31 * DAY };
+const RANGES = { Hour: 3600, Day: DAY, Week: 7 * DAY, Month: 31 * DAY, Year: 365 * DAY };
 const FONT = "11px system-ui, sans-serif";
 const HEIGHT = 220;
 
@@ -43,7 +43,10 @@ export class Past {
     byId("past").hidden = !past.channel;
     if (!past.channel) return;
     const menu = byId("past-channel");
-    fill(menu, past.channels, () => past.channels.map((value) => element("option", { value }, value)));
+    const label = (name) => (past.causes.includes(name) ? `${name} (cause)` : name);
+    fill(menu, [past.channels, past.causes], () =>
+      past.channels.map((value) => element("option", { value }, label(value))),
+    );
     if (document.activeElement !== menu) menu.value = past.channel;
     const ranges = Object.entries({ ...(incident && { Incident: null }), ...RANGES });
     const chosen = this.#range ?? (incident ? null : DAY);
@@ -70,18 +73,19 @@ export class Past {
       this.#plot = new uPlot(this.#options(width), [[]], byId("past-chart"));
     }
     // The band goes first, so that the readings are drawn over it.
-    const [times, low, mean, high, usualLow, usualHigh] = this.#shown.columns;
-    this.#plot.setData([times, usualHigh, usualLow, high, low, mean]);
+    const [times, low, mean, high, usualLow, usualHigh, expected] = this.#shown.columns;
+    this.#plot.setData([times, usualHigh, usualLow, high, low, expected, mean]);
     this.#tell(this.#plot);
   }
 
   #tell({ cursor: { idx } }) {
     const { columns, step, unit } = this.#shown;
     const [time, ...values] = columns.map((column) => column[idx]);
-    const [low, mean, high, ...usual] = values.map((value) => number(value));
+    const [low, mean, high, usualLow, usualHigh, expected] = values.map((value) => number(value));
     const seen = `${moment(time ?? 0)}: mean ${mean} ${unit}, from ${low} to ${high}`;
     const plain = `Lowest, mean and highest of each ${duration(step)}${unit && `, in ${unit}`}.`;
-    const pointed = values[1] == null ? plain : `${seen}; usual ${usual.join(" to ")}`;
+    const usual = `expected ${expected}, usual ${usualLow} to ${usualHigh}`;
+    const pointed = values[1] == null ? plain : `${seen}; ${usual}`;
     say(byId("past-note"), columns[0].length ? pointed : "No readings are kept for this time.");
   }
 
@@ -93,6 +97,8 @@ export class Past {
       grid: { stroke: colour("line"), width: 1 },
     };
     const edge = { stroke: "transparent", points: { show: false } };
+    const mean = { stroke: colour("level"), width: 1.25, points: { size: 3 } };
+    const expected = { stroke: colour("expected"), width: 1, points: { show: false } };
     return {
       width,
       height: HEIGHT,
@@ -103,7 +109,7 @@ export class Past {
         { ...axis, space: 70, size: 28, values: (_, at, __, ___, step) => at.map((t) => tick(t, step)) },
         { ...axis, size: 54, values: (_, at, __, ___, step) => valueLabels(at, step) },
       ],
-      series: [{}, edge, edge, edge, edge, { stroke: colour("level"), width: 1.25, points: { size: 3 } }],
+      series: [{}, edge, edge, edge, edge, expected, mean],
       bands: [
         { series: [1, 2], fill: colour("usual") },
         { series: [3, 4], fill: `${colour("signal")}aa` },
