@@ -7,16 +7,22 @@ from typing import NamedTuple
 
 import msgspec
 
-from bdstream.incidents.habits.state import UNTIMED_STEP
+from bdstream.incidents.scoring.clock import HOUR
+from bdstream.incidents.scoring.words import lasting, rounded
 from bdstream.records import Incident, Kind, Outcome
-from bdstream.wording import duration, listing, plural
+from bdstream.wording import listing
 
-# Concerns have one cause if they began within this many rows, or that share of the later one's
-# length, or while the first had not yet been told.
-NEAR_ROWS, NEAR_SHARE = 4, 0.25
+# Concerns have one cause if they began within this many rows or seconds, or that share of the later
+# one's length, or while the first had not yet been told.
+NEAR_ROWS = 4
+NEAR_SECONDS = HOUR
+NEAR_SHARE = 0.25
 # Channels that join are told of together: this many rows after the last revision, and that many
 # times as long after each further one.
-GATHER_ROWS, GATHER_GROWTH = 12, 4
+GATHER_ROWS = 12
+GATHER_GROWTH = 4
+# What is found after this many messages waits for the closing one.
+MOST_MESSAGES = 3
 NEVER = 2**62
 _MOST_NAMES = 5
 
@@ -40,12 +46,18 @@ class Ending(NamedTuple):
     key: str
     outcome: Outcome
     time: float | None  # when it was last odd
+    excess: float | None = None
 
 
 class Now(NamedTuple):
     row: int
     time: float | None
     seconds: float  # the stream's
+
+
+def channel_of(key: str) -> str:
+    """A concern's key is its channel's name, with a second line if it is not about its alarm."""
+    return key.partition("\n")[0]
 
 
 class Case(msgspec.Struct):
@@ -61,16 +73,35 @@ class Case(msgspec.Struct):
     told: Incident | None = None
     due: int = NEVER  # the row at which to tell of it next
     concerns: dict[str, Concern] = {}  # the last of each key
+    excess: dict[str, float] = {}  # by key, of the open concerns
+    ended_excess: dict[str, float] = {}  # by channel
+
+    @property
+    def is_drift(self) -> bool:
+        return self.lead.kind == "drift"
+
+    @property
+    def may_be_told(self) -> bool:
+        return self.told is None or self.told.revision + 1 < MOST_MESSAGES
+
+    def total_excess(self) -> dict[str, float]:
+        total = dict(self.ended_excess)
+        for key, amount in self.excess.items():
+            total[channel_of(key)] = total.get(channel_of(key), 0.0) + amount
+        return {name: rounded(total[name]) for name in self.channels if name in total}
+
+    def end(self, ending: Ending) -> None:
+        self.keys.remove(ending.key)
+        self.excess.pop(ending.key, None)
+        if ending.excess is not None:
+            name = channel_of(ending.key)
+            self.ended_excess[name] = self.ended_excess.get(name, 0.0) + ending.excess
 
     def end_concerns_of(self, channel: str) -> list[str]:
         """End those that speak of a channel, and return their keys."""
         ended = [key for key in self.keys if channel in self.concerns.get(key, self.lead).channels]
         self.keys = [key for key in self.keys if key not in ended]
         return ended
-
-
-def lasting(seconds: float, is_timed: bool) -> str:
-    return duration(seconds) if is_timed else plural(round(seconds / UNTIMED_STEP), "row")
 
 
 class Casebook(msgspec.Struct):
@@ -92,9 +123,11 @@ class Casebook(msgspec.Struct):
         """A concern has opened, or has become worse."""
         if case := self.case_of(concern.key):
             if case.lead.key == concern.key or case.lead.key not in case.keys:
-                case.lead, case.due = concern, now.row
-        elif case := next((case for case in self.cases if _is_one_cause(case, concern, now)), None):
+                _lead_with(case, concern, now)
+        elif case := self._case_to_join(concern, now):
             case.keys.append(concern.key)
+            if concern.kind == "drift" and not case.is_drift:
+                _lead_with(case, concern, now)
         else:
             began = now.seconds - concern.seconds
             case = Case(concern, concern.row, concern.time, began, [concern.key], due=now.row)
@@ -103,9 +136,22 @@ class Casebook(msgspec.Struct):
         new = [name for name in concern.channels if name not in case.channels]
         case.channels += new
         case.linked = list(dict.fromkeys([*case.linked, *concern.linked]))
-        if new and case.told is not None:
-            wait = GATHER_ROWS * GATHER_GROWTH ** min(case.told.revision, 8)
+        if new and case.told is not None and case.may_be_told:
+            wait = GATHER_ROWS * GATHER_GROWTH**case.told.revision
             case.due = min(case.due, max(now.row, case.told.detected_index + wait))
+
+    def _case_to_join(self, concern: Concern, now: Now) -> Case | None:
+        for case in self.cases:
+            if concern.kind == "drift" and not case.is_drift:
+                is_its_own = concern.channels[0] in case.keys and case.may_be_told
+            elif case.is_drift and concern.kind != "drift":
+                # Drift lasts for months, and must not hide what happens meanwhile.
+                is_its_own = False
+            else:
+                is_its_own = _is_one_cause(case, concern, now)
+            if is_its_own:
+                return case
+        return None
 
     def tell(self, stream: str, now: Now, everything: bool = False) -> list[Incident]:
         """The open revisions that are due."""
@@ -116,7 +162,7 @@ class Casebook(msgspec.Struct):
         """One concern has recovered. With the last, so has its incident."""
         if (case := self.case_of(ending.key)) is None:
             return []
-        case.keys.remove(ending.key)
+        case.end(ending)
         if case.keys:
             return []
         end = now.time if ending.time is None else ending.time
@@ -167,7 +213,8 @@ class Casebook(msgspec.Struct):
             outcome=None,
             expected=lead.expected,
             observed=lead.observed,
-            text=lead.text + also * bool(others),
+            text=lead.text + also if others else lead.text,
+            excess=case.total_excess(),
         )
         return case.told
 
@@ -178,15 +225,21 @@ class Casebook(msgspec.Struct):
         return hashlib.blake2b(text.encode(errors="replace"), digest_size=10).hexdigest()
 
 
+def _lead_with(case: Case, concern: Concern, now: Now) -> None:
+    if case.may_be_told:
+        case.lead = concern
+        case.due = now.row
+
+
 def _is_one_cause(case: Case, concern: Concern, now: Now) -> bool:
-    if _meet(concern.channels, [*case.channels, *case.linked]) or _meet(
-        concern.linked, case.channels
-    ):
+    if _meet(concern.channels, case.channels):
+        return True
+    is_linked = _meet(concern.channels, case.linked) or _meet(concern.linked, case.channels)
+    if is_linked and case.may_be_told:
         return True
     apart = abs(now.seconds - concern.seconds - case.began)
-    return abs(concern.row - case.index) <= NEAR_ROWS or apart <= max(
-        NEAR_SHARE * concern.seconds, case.lead.seconds
-    )
+    near = max(NEAR_SECONDS, NEAR_SHARE * concern.seconds, case.lead.seconds)
+    return abs(concern.row - case.index) <= NEAR_ROWS or apart <= near
 
 
 def _meet(some: Iterable[str], others: Iterable[str]) -> bool:

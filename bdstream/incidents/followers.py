@@ -9,10 +9,9 @@ from collections.abc import Callable, Collection
 
 import msgspec
 
-from bdstream.incidents.casebook import Concern, Ending
-from bdstream.incidents.habits.concerns import LASTING
-from bdstream.incidents.habits.state import UNTIMED_STEP
-from bdstream.incidents.habits.usual import MONTH
+from bdstream.incidents.casebook import Concern, Ending, channel_of
+from bdstream.incidents.scoring.alarm import LASTING
+from bdstream.incidents.scoring.clock import MONTH, UNTIMED_STEP
 from bdstream.records import Event
 from bdstream.stream.learner import Learner
 
@@ -107,11 +106,6 @@ class Followers(msgspec.Struct):
 def key_of(leader: str) -> str:
     """That of a leader's concern. No channel's name holds a control character."""
     return f"{leader}\nleads"
-
-
-def channel_of(key: str) -> str:
-    """The channel that a concern's key names, whether it is a leader's or not."""
-    return key.removesuffix(key_of(""))
 
 
 def _surest(learner: Learner, leader: str) -> Lead | None:

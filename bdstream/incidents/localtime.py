@@ -36,12 +36,12 @@ def datable(times: Floats) -> Floats:
     return np.where(is_beyond, np.nan, times) if is_beyond.any() else times
 
 
-def offset_around(zone: tzinfo, time: float) -> tuple[float, float, float]:
-    """Local time less UTC at a moment, and from when until when that certainly holds."""
-    if isinstance(zone, timezone):
-        return _offset(zone, 0), -math.inf, math.inf
-    offset, start = _offset(zone, time), math.floor(time)
-    ahead = range(start, start + _DAY)
+def day_around(zone: tzinfo, time: float) -> tuple[float, float, float]:
+    """Local time less UTC at a moment, and from when until when that and the date hold."""
+    offset = _offset(zone, time)
+    midnight = int((time + offset) // _DAY * _DAY - offset)
+    ahead = range(math.floor(time), midnight + _DAY)
+    start = midnight if _offset(zone, midnight) == offset else ahead.start
     if _offset(zone, ahead[-1]) == offset:
         return offset, start, ahead.stop
     return offset, start, ahead[bisect_left(ahead, True, key=lambda t: _offset(zone, t) != offset)]

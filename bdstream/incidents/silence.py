@@ -9,10 +9,9 @@ from typing import NamedTuple
 import msgspec
 
 from bdstream.incidents.endings import forgotten_text
-from bdstream.incidents.habits.concerns import LASTING
-from bdstream.incidents.habits.measures import DAY, HOUR
-from bdstream.incidents.habits.scan import GAPS_KEPT
-from bdstream.incidents.habits.state import Record
+from bdstream.incidents.scoring.alarm import LASTING
+from bdstream.incidents.scoring.clock import DAY, HOUR, Clock
+from bdstream.incidents.scoring.readings import GAPS_KEPT, Readings
 from bdstream.records import Incident, Outcome
 from bdstream.wording import duration, listing
 
@@ -33,12 +32,13 @@ class Quiet(NamedTuple):
     pace: float
 
 
-def allowed_silence(channel: Record, clock: Record) -> float:
-    if channel.readings < FEWEST_READINGS:
+def allowed_silence(channel: Readings, clock: Clock) -> float:
+    if channel.count < FEWEST_READINGS:
         return math.inf
     began = clock.time - (clock.seconds - channel.heard)
     lengths, timely = [0.0] * SEVERAL, 0.0
-    for start, length in channel.gaps.tolist():
+    for gap in channel.gaps:
+        start, length = gap.start, gap.length
         if began - start < GAPS_KEPT:
             lengths.append(length)
             cycle = DAY if length < DAY else 7 * DAY

@@ -1,0 +1,1 @@
+"""The compiled part of finding incidents: summaries of the past, the expected value, detectors."""

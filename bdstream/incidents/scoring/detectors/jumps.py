@@ -1,0 +1,113 @@
+"""Sudden moves within the usual range, such as a dip on a daily cycle.
+
+A jump is the distance from the median of the last readings, as far as it also leads away from the
+expected value. So the way back from a fault is none, and nor is the start of a working day.
+"""
+
+import math
+from typing import Annotated
+
+from bdstream.compiled.jit import inner
+from bdstream.compiled.structs import Float32, Span, Struct, struct
+from bdstream.incidents.scoring.alarm import JUMP, report
+from bdstream.incidents.scoring.clock import Moment
+from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
+from bdstream.incidents.scoring.history import expected_in
+from bdstream.incidents.scoring.level import trifle
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Stream
+from bdstream.incidents.scoring.words import Finding, Words, rounded
+from bdstream.model.robust import median
+
+READINGS = 60
+# The median is renewed after this many.
+RENEWAL = 6
+# A jump is judged as one reading, and as the least of this many.
+HELD = 4
+READINGS_AVERAGED = 10_000
+HELD_SHARE = 0.5
+FURTHER = 1.5
+
+
+@struct
+class Jumps(Struct):
+    count: int  # of the readings since the last gap
+    values: Annotated[Span[Float32], READINGS]  # a ring
+    moments: Annotated[Span[Moment], HELD]  # a ring
+    median: float
+    distance: float  # the mean one from the median
+    usual: Annotated[Span[Extremes], 4]  # high and low, for one reading and then for HELD
+
+
+@inner
+def on_reading(jumps: Jumps, stream: Stream, channel: Channel) -> None:
+    readings = channel.readings
+    if readings.is_after_gap:
+        jumps.count = 0
+    if jumps.count >= READINGS // 2 and jumps.count % RENEWAL == 0:
+        jumps.median = median(jumps.values, min(jumps.count, READINGS))
+    jumps.values[jumps.count % READINGS] = readings.value
+    jumps.moments[jumps.count % HELD] = readings.now
+    jumps.count += 1
+    if jumps.count <= READINGS // 2:
+        return
+    if not channel.alarm.is_open:
+        share = 1 / min(readings.count, READINGS_AVERAGED)
+        jumps.distance += share * (abs(readings.value - jumps.median) - jumps.distance)
+    side = HIGH if readings.value > jumps.median else LOW
+    held = math.inf
+    for back in range(1, HELD + 1):
+        held = min(held, side * jumps.values[(jumps.count - back) % READINGS])
+    _judge(jumps, stream, channel, side, side * readings.value, 1)
+    _judge(jumps, stream, channel, side, held, HELD)
+
+
+@inner
+def on_block(jumps: Jumps, stream: Stream, channel: Channel) -> None:
+    tuning, level = stream.tuning, channel.level
+    is_smooth = jumps.distance < tuning.smooth * (abs(level.centre) + level.spread)
+    for place in range(4):
+        extremes = jumps.usual[place]
+        if jumps.count > READINGS // 2:
+            note(extremes, 0.0)
+        learn(
+            extremes,
+            channel.blocks,
+            tuning.jump_odd_days if is_smooth else tuning.odd_days,
+            0.0,
+            stream.tuning.jump_reach,
+            0.0,
+        )
+        extremes.limit += trifle(stream, channel, level.centre)
+    for place in range(2):
+        # A level is seldom held at all, so the usual jump of one reading gives its scale.
+        jumps.usual[2 + place].limit += (
+            HELD_SHARE * channel.blocks.widening * jumps.usual[place].usual
+        )
+
+
+def describe(evidence: Evidence, words: Words) -> Finding:
+    observed, before = rounded(evidence.observed), rounded(evidence.usual)
+    seen, known = words.amounts(observed, before)
+    verb = "jumped" if evidence.side == HIGH else "dropped"
+    text = f"{verb} to {seen} from about {known}"
+    return Finding("high" if evidence.side == HIGH else "low", before, observed, text)
+
+
+@inner
+def _judge(
+    jumps: Jumps, stream: Stream, channel: Channel, side: int, level: float, readings: int
+) -> None:
+    extremes = jumps.usual[2 * (readings > 1) + (side == LOW)]
+    size = level - side * jumps.median
+    # During a fault, a jump is more news only if the fault has had none like it.
+    is_new = not channel.alarm.is_open or size > FURTHER * extremes.current
+    note(extremes, size)
+    if size <= extremes.usual:
+        return
+    edge = channel.band.high if side == HIGH else channel.band.low
+    if is_new and level <= side * edge and not math.isnan(channel.hours.open.expected):
+        return
+    expected = expected_in(channel, channel.hours.open)
+    found = score(extremes, min(size, level - side * expected))
+    start = jumps.moments[(jumps.count - readings) % HELD] if is_new else channel.alarm.start
+    report(stream, channel, JUMP, side, found, start, side * level, jumps.median)

@@ -1,0 +1,122 @@
+"""Hours that are far from what is expected of them: a plant left on, a day that does not start."""
+
+import math
+from typing import Annotated
+
+from bdstream.compiled.jit import inner
+from bdstream.compiled.structs import Span, Struct, struct
+from bdstream.incidents.scoring.alarm import SCHEDULE, keep_open, report
+from bdstream.incidents.scoring.clock import DAY, HOUR
+from bdstream.incidents.scoring.expected import relative
+from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
+from bdstream.incidents.scoring.history import hour_before, hours_kept
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Hour, Stream
+from bdstream.incidents.scoring.words import Finding, Words, rounded
+
+# The measures are the least residual of the last 1, 2, 4 and 8 hours.
+WINDOWS = 4
+# The weight of the usual error at any hour, beside that at this one.
+OTHER_HOURS = 0.2
+# For how long an alarm stays open through hours that could not show its fault.
+LONGEST_WAIT = 3 * DAY
+_WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
+
+
+@struct
+class Schedule(Struct):
+    high: Annotated[Span[Extremes], WINDOWS]
+    low: Annotated[Span[Extremes], WINDOWS]
+    is_waiting: bool  # for an hour that shows whether the fault is over
+    fault_level: float
+
+
+@inner
+def on_hour(schedule: Schedule, stream: Stream, channel: Channel) -> None:
+    hours = channel.hours
+    last = hour_before(hours, 0)
+    side = HIGH if last.mean > last.expected else LOW
+    usual = schedule.high if side == HIGH else schedule.low
+    has_schedule = hours.error < stream.tuning.schedule_skill * hours.spread
+    least, window = math.inf, 0
+    for back in range(min(1 << WINDOWS - 1, hours_kept(hours))):
+        hour = hour_before(hours, back)
+        is_over = not channel.alarm.is_open and hour.start.age <= channel.alarm.odd.age
+        if is_over or not hour.is_evidence:
+            break
+        least = min(least, side * _errors(stream, channel, hour))
+        if back + 1 == 1 << window:
+            note(usual[window], max(least, 0.0))
+            found = score(usual[window], least)
+            if has_schedule and found > stream.tuning.sustain:
+                _report(schedule, stream, channel, side, found, back + 1)
+            window += 1
+    _wait(schedule, channel, last)
+
+
+@inner
+def on_block(schedule: Schedule, stream: Stream, channel: Channel) -> None:
+    for window in range(WINDOWS):
+        _learn(schedule.high[window], window, stream, channel)
+        _learn(schedule.low[window], window, stream, channel)
+
+
+def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
+    observed, expected = rounded(evidence.observed), rounded(evidence.usual)
+    seen, known = words.amounts(observed, expected)
+    weekday = _WEEKDAYS[hour_before(channel.hours, 0).number // 24 % 7]
+    when = f"at this time on a {weekday}" if evidence.seconds <= DAY else "for these days"
+    text = f"has averaged {seen} over {words.length(evidence.seconds)}; {known} is usual {when}"
+    if causes := words.allowed_for(channel):
+        text += f", going by {causes}"
+    return Finding("schedule", expected, observed, text)
+
+
+@inner
+def _errors(stream: Stream, channel: Channel, hour: Hour) -> float:
+    """An hour's residual, in usual errors at that time of day and at any."""
+    hours = channel.hours
+    error = hour.error + OTHER_HOURS * hours.error + stream.tuning.trifle * hours.level
+    return (hour.mean - hour.expected) / error if error > 0 else 0.0
+
+
+@inner
+def _report(
+    schedule: Schedule, stream: Stream, channel: Channel, side: int, found: float, count: int
+) -> None:
+    observed, expected, length = 0.0, 0.0, 0.0
+    for back in range(count):
+        hour = hour_before(channel.hours, back)
+        observed += hour.mean / count
+        expected += hour.expected / count
+        length += hour.length
+    if abs(relative(channel, observed, expected)) < stream.tuning.schedule_size:
+        return
+    start = hour_before(channel.hours, count - 1).start
+    if report(stream, channel, SCHEDULE, side, found, start, observed, expected):
+        channel.evidence.hold = 2.5 * HOUR
+    if found > 1:
+        schedule.is_waiting = True
+        schedule.fault_level = observed
+
+
+@inner
+def _wait(schedule: Schedule, channel: Channel, hour: Hour) -> None:
+    """A plant that was left on is not mended by the start of a working day."""
+    if channel.evidence.score > 0 or not schedule.is_waiting:
+        return
+    gap = abs(hour.expected - schedule.fault_level)
+    is_mended = gap > channel.alarm.size / 2 and abs(hour.mean - schedule.fault_level) > gap / 2
+    is_late = channel.readings.now.age > channel.alarm.odd.age + LONGEST_WAIT
+    if is_mended or is_late or not channel.alarm.is_open:
+        schedule.is_waiting = False
+    else:
+        keep_open(channel, 1.5 * HOUR + channel.readings.pace)
+
+
+@inner
+def _learn(extremes: Extremes, window: int, stream: Stream, channel: Channel) -> None:
+    tuning = stream.tuning
+    if channel.hours.judged > 0 and channel.blocks.length >= HOUR:
+        note(extremes, 0.0)
+    learn(extremes, channel.blocks, stream.tuning.odd_days, 0.0, 0.0, 0.0)
+    extremes.limit += channel.blocks.widening * tuning.schedule_errors / 2**window

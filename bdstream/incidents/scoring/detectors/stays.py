@@ -1,0 +1,206 @@
+"""Levels that are held for longer than usual: a spike, a risen floor, a fridge that has stopped.
+
+A stay is the time for which all readings have been at some level or beyond. Lengths are sorted
+into rungs, and each rung learns the furthest level that is usually held for that long.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from bdstream.compiled.jit import inner
+from bdstream.compiled.structs import Int32, Span, Struct, struct
+from bdstream.incidents.scoring.alarm import STAY, is_odd, report
+from bdstream.incidents.scoring.clock import DAY, HOUR, Moment
+from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
+from bdstream.incidents.scoring.history import hour_before, hours_kept
+from bdstream.incidents.scoring.level import trifle
+from bdstream.incidents.scoring.readings import lasted
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Stream
+from bdstream.incidents.scoring.words import Finding, Words, rounded
+from bdstream.records import Kind
+
+RUNGS = 37
+# The seconds at which each rung begins: any length, and then steps of root 2 up to 34 hours.
+LENGTHS = np.array([0.0, *(DAY * 2 ** (np.arange(3 - RUNGS, 2) / 2)), math.inf])
+DEPTH = 24
+# A holiday may explain a stay that is held against ones this long.
+HOLIDAY_LENGTH = 6 * HOUR
+
+
+@struct
+class Stay(Struct):
+    level: float
+    rung: Int32
+    judged_rung: Int32  # of the usual stays that it is held against
+    start: Moment
+
+
+@struct
+class Side(Struct):
+    depth: int
+    stack: Annotated[Span[Stay], DEPTH]  # the longest stay first, so the furthest level last
+    rungs: Annotated[Span[Extremes], RUNGS]
+
+
+@struct
+class Stays(Struct):
+    high: Side
+    low: Side
+
+
+@inner
+def on_reading(stays: Stays, stream: Stream, channel: Channel) -> None:
+    _follow(stays.high, HIGH, stream, channel)
+    _follow(stays.low, LOW, stream, channel)
+
+
+@inner
+def on_block(stays: Stays, stream: Stream, channel: Channel) -> None:
+    _learn(stays.high, HIGH, stream, channel)
+    _learn(stays.low, LOW, stream, channel)
+
+
+def describe(stays: Stays, channel: Channel, evidence: Evidence, words: Words) -> Finding:
+    side, level, usual = evidence.side, evidence.observed, rounded(evidence.usual)
+    rungs = (stays.high if side == HIGH else stays.low).rungs
+    kind: Kind = "high" if side == HIGH else "low"
+    extreme, beyond, back = ("highest", "above", "down") if side == HIGH else _LOW_WORDS
+    seen, known = words.amounts(level, usual)
+    causes = words.allowed_for(channel)
+    unexplained = f", and {causes} does not explain it" if causes else ""
+    if evidence.start.row == channel.readings.now.row:
+        verb = "reached" if side == HIGH else "fell to"
+        text = f"{verb} {seen}; its usual {extreme} is {known}"
+        return Finding(kind, usual, level, text + unexplained)
+    stayed = f"has stayed at {seen} or {beyond} for {words.length(evidence.seconds)}"
+    longest = float(LENGTHS[_first_unusual(rungs, side * level)])
+    if longest <= _BRIEF * channel.readings.pace:
+        text = f"{stayed}; its usual {extreme} for that long is {known}"
+    elif side * level < side * channel.level.centre:
+        text = f"{stayed}; it usually gets {back} to {known} in that time"
+    else:
+        text = f"{stayed}; it usually does for {words.length(longest)} at most"
+        return Finding("stuck", words.time(longest), words.time(evidence.seconds), text)
+    return Finding(kind, usual, level, text + unexplained)
+
+
+_LOW_WORDS = "lowest", "below", "up"
+# A level that is usually held for no more than this many readings is beyond the usual range.
+_BRIEF = 4
+
+
+@inner
+def _follow(own: Side, side: int, stream: Stream, channel: Channel) -> None:
+    readings = channel.readings
+    if readings.is_after_gap:
+        own.depth = 0
+    _push(own, side * readings.value, channel)
+    factor = _factor(stream)
+    for place in range(own.depth):
+        stay = own.stack[place]
+        length = lasted(readings, stay.start)
+        while length >= LENGTHS[stay.rung + 1]:
+            stay.rung += 1
+        note(own.rungs[stay.rung], stay.level)
+        while length >= factor * LENGTHS[stay.judged_rung + 1]:
+            stay.judged_rung += 1
+        if stay.level > own.rungs[stay.judged_rung].usual:
+            _judge(own, stay, side, stream, channel)
+
+
+@inner
+def _factor(stream: Stream) -> float:
+    return 1 + (stream.tuning.stay_factor - 1) * stream.bar
+
+
+@inner
+def _push(own: Side, level: float, channel: Channel) -> None:
+    """End the stays beyond the level. The longest of them goes on at it."""
+    depth = own.depth
+    while depth > 0 and own.stack[depth - 1].level >= level:
+        depth -= 1
+    if depth == own.depth:
+        if depth == DEPTH:
+            _drop_one(own, channel)
+            depth -= 1
+        own.stack[depth].start = channel.readings.now
+        own.stack[depth].rung = own.stack[depth].judged_rung = 0
+    own.stack[depth].level = level
+    own.depth = depth + 1
+
+
+@inner
+def _drop_one(own: Side, channel: Channel) -> None:
+    """The stay whose neighbours are most alike in length."""
+    chosen, least = 1, math.inf
+    for place in range(1, DEPTH - 1):
+        longer = lasted(channel.readings, own.stack[place - 1].start)
+        shorter = lasted(channel.readings, own.stack[place + 1].start)
+        if longer < least * shorter:
+            chosen, least = place, longer / shorter
+    for place in range(chosen, DEPTH - 1):
+        own.stack[place] = own.stack[place + 1]
+
+
+@inner
+def _judge(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -> None:
+    rung = stay.judged_rung
+    extremes = own.rungs[rung]
+    if not is_odd(stream, channel, side, score(extremes, stay.level)):
+        return
+    if LENGTHS[rung] >= HOLIDAY_LENGTH and stay.start.time <= stream.clock.last_holiday:
+        return
+    found = score(extremes, min(stay.level, extremes.usual + _unexplained(channel, stay, side)))
+    observed, usual = side * stay.level, side * extremes.usual
+    if report(stream, channel, STAY, side, found, stay.start, observed, usual):
+        channel.evidence.hold = (
+            1.25 * _factor(stream) * LENGTHS[_first_unusual(own.rungs, stay.level)]
+        )
+
+
+@inner
+def _unexplained(channel: Channel, stay: Stay, side: int) -> float:
+    """By how much the hours of a stay have held a further level than was expected of them."""
+    hour, observed, expected = channel.hours.open, math.inf, math.inf
+    for back in range(hours_kept(channel.hours) + 1):
+        if math.isnan(hour.expected):
+            return math.inf
+        observed = min(observed, side * hour.mean)
+        expected = min(expected, side * hour.expected)
+        if hour.start.age <= stay.start.age:
+            break
+        hour = hour_before(channel.hours, back)
+    return max(observed, stay.level) - expected
+
+
+@inner
+def _first_unusual(rungs: Span[Extremes], level: float) -> int:
+    """The shortest rung for which the level is not usually held."""
+    rung = 0
+    while rung < RUNGS - 1 and level <= rungs[rung].usual:
+        rung += 1
+    return rung
+
+
+@inner
+def _learn(own: Side, side: int, stream: Stream, channel: Channel) -> None:
+    tuning, blocks, rungs = stream.tuning, channel.blocks, own.rungs
+    for rung in range(RUNGS - 2, -1, -1):
+        note(rungs[rung], rungs[rung + 1].current)
+    for rung in range(RUNGS):
+        extremes = rungs[rung]
+        learn(
+            extremes,
+            blocks,
+            stream.tuning.odd_days,
+            side * channel.level.centre,
+            tuning.reach,
+            tuning.scatter,
+        )
+        extremes.limit += trifle(stream, channel, extremes.usual)
+        is_known = tuning.stay_repeats * LENGTHS[rung] <= blocks.days * DAY
+        if rung > 0 and not (is_known and extremes.limit < rungs[rung - 1].limit):
+            extremes.usual = rungs[rung - 1].usual
+            extremes.limit = rungs[rung - 1].limit

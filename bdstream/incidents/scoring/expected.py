@@ -1,0 +1,338 @@
+"""The expected value: for each hour, a weighted ridge regression on the causes over past days.
+
+A day weighs more if it is recent, of a like weekday, and had like weather. Further passes play down
+the days that the line misses. Without causes it is a robust weighted mean.
+"""
+
+import math
+
+from bdstream.compiled.jit import inlined, inner
+from bdstream.incidents.scoring.history import has_fault, is_faulty, mean_at, slot
+from bdstream.incidents.scoring.state import FEATURES, WHOLE_DAY, Channel, Day, Model, Stream
+
+# The newest days teach nothing, so that a fault has time to be found.
+LAG_DAYS = 4
+FEWEST_DAYS = 2
+# A cause is allowed for once it was known on this many days.
+FEWEST_DAYS_OF_CAUSE = 7
+# A cause's reading stands for this many hours after it.
+STALE_HOURS = 2
+# The weight of a day in a fault, or from before a new normal.
+SET_ASIDE = 0.01
+# No day weighs less than this for its age, or than that for its weekday.
+LEAST_FOR_AGE = 0.001
+LEAST_FOR_WEEKDAY = 0.005
+# Of the days older than this, only the same weekday's count, and only with a cause.
+OLD_DAYS = 56
+WEEKS_COMPARED = 8
+MOST_PASSES = 6
+# The deviation counts the days that are played down too, up to this many of the others' errors.
+MOST_ERRORS = 10.0
+# The means of `Hours` are over this many.
+HOURS_AVERAGED = 14 * 24
+
+# A past day is one row of the scratch space: these, and then its features.
+_WEIGHT = 0
+_TRUST = 1
+_VALUE = 2
+_FEATURES = 3
+# The detectors use this much of it.
+_LEAST_SCRATCH = 256
+
+
+def scratch_size(causes: int, days: int) -> int:
+    """For a row of each day, their means, the normal equations, and the present's features."""
+    width = _FEATURES + 2 * causes
+    return max((days + 1 + width) * width + FEATURES, _LEAST_SCRATCH)
+
+
+@inner
+def expect_hour(stream: Stream, channel: Channel) -> None:
+    """Fit the model of the hour that has begun."""
+    hours = channel.hours
+    today, hour = hours.open.number // 24, hours.open.number % 24
+    newest = max(today - max(1, min(LAG_DAYS, hours.days // 2)), hours.accepted_on - 1)
+    fit(stream, channel, hours.model, today, hour, min(newest, today - 1))
+    hours.open.error = hours.model.deviation
+
+
+@inner
+def fit(stream: Stream, channel: Channel, model: Model, today: int, hour: int, newest: int) -> None:
+    """From the days up to `newest`. The hour may be WHOLE_DAY."""
+    model.causes = _present(stream, today, hour)
+    count = _gather(stream, channel, model, today, hour, newest)
+    if model.causes and count < FEWEST_DAYS_OF_CAUSE:
+        model.causes = 0
+        count = _gather(stream, channel, model, today, hour, newest)
+    model.intercept = math.nan
+    if count < FEWEST_DAYS:
+        return
+    _weigh_by_causes(stream, model, count)
+    error = math.inf
+    for done in range(MOST_PASSES):
+        _regress(stream, model, count)
+        _distrust_outliers(stream, model, count)
+        if done > 0 and not model.error < error / 4:
+            break
+        error = model.error
+
+
+@inner
+def predict(stream: Stream, model: Model, today: int, hour: int) -> float:
+    if model.causes & ~_present(stream, today, hour):
+        return math.nan
+    value = model.intercept
+    for feature in range(2 * len(stream.causes)):
+        if model.causes >> feature // 2 & 1:
+            known = stream.scratch[len(stream.scratch) - FEATURES + feature]
+            known = max(model.lowest[feature], min(model.highest[feature], known))
+            value += model.slopes[feature] * known
+    return model.least if value < model.least else value
+
+
+@inner
+def weigh_weekdays(stream: Stream, channel: Channel, today: int) -> None:
+    """By how much each of the seven days before this weekday has been like it."""
+    distances = stream.scratch
+    nearest = math.inf
+    for back in range(1, 8):
+        distances[back] = _distance(stream, channel.number, today, back)
+        if distances[back] < nearest:
+            nearest = distances[back]
+    same = nearest if math.isnan(distances[7]) else distances[7]
+    channel.hours.weekdays[0] = 1.0
+    for back in range(1, 7):
+        weight = stream.tuning.other_weekday
+        if distances[back] > 0:
+            weight *= (same / distances[back]) ** 4
+        channel.hours.weekdays[back] = max(LEAST_FOR_WEEKDAY, min(1.0, weight))
+
+
+@inner
+def learn_errors(stream: Stream, channel: Channel) -> None:
+    """From the open hour, which has ended."""
+    hours, hour = channel.hours, channel.hours.open
+    if not hour.is_evidence or (channel.alarm.is_open and channel.alarm.is_told):
+        return
+    hours.judged += 1
+    share = 1 / min(hours.judged, HOURS_AVERAGED)
+    hours.typical += share * (hour.expected - hours.typical)
+    hours.level += share * (abs(hour.expected) - hours.level)
+    hours.error += share * (abs(hour.mean - hour.expected) - hours.error)
+    hours.spread += share * (abs(hour.mean - hours.typical) - hours.spread)
+    change = abs(hour.mean - mean_at(stream, channel.number, hour.number - 24))
+    if not (math.isnan(change) or is_faulty(stream, channel.number, hour.number - 24)):
+        hours.daily_change += share * (change - hours.daily_change)
+
+
+@inner
+def relative(channel: Channel, value: float, expected: float) -> float:
+    """A residual as a share of the level. Half the mean level is added, for the quiet hours."""
+    level = (abs(value) + abs(expected) + channel.hours.level) / 2
+    return (value - expected) / level if level > 0 else 0.0
+
+
+@inner
+def _distance(stream: Stream, number: int, today: int, back: int) -> float:
+    """The mean difference between this weekday's hours and those `back` days earlier."""
+    total, count = 0.0, 0
+    for week in range(1, WEEKS_COMPARED + 1):
+        one = slot(stream, number, today - 7 * week)
+        other = slot(stream, number, today - 7 * week - back)
+        if one.number != today - 7 * week or other.number != one.number - back:
+            continue
+        if one.is_holiday or other.is_holiday:
+            continue
+        for hour in range(24):
+            difference = abs(one.means[hour] - other.means[hour])
+            if not (math.isnan(difference) or has_fault(one, hour) or has_fault(other, hour)):
+                total += difference
+                count += 1
+    return total / count if count else math.nan
+
+
+@inlined
+def _features(stream: Stream, cause: int, number: int, place: int, hour: int, first: int) -> bool:
+    """Put a cause as it is, and as it was in the time before, in the scratch space at `first`.
+
+    `place` is that of the day in its ring. Returns whether the cause is known.
+    """
+    if cause < 0:
+        return False
+    today = stream.days[cause * stream.capacity + place]
+    yesterday = stream.days[cause * stream.capacity + (place or stream.capacity) - 1]
+    if today.number != number or has_fault(today, hour):
+        return False
+    now, total, count = today.means[hour], 0.0, 0
+    if hour == WHOLE_DAY:
+        before = yesterday.means[WHOLE_DAY] if yesterday.number == number - 1 else math.nan
+        stream.scratch[first] = now
+        stream.scratch[first + 1] = now if math.isnan(before) else before
+        return not math.isnan(now)
+    for back in range(1, STALE_HOURS + 1):
+        if math.isnan(now):
+            now = _hour_before(today, yesterday, hour - back)
+    for back in range(4, 13, 4):
+        value = _hour_before(today, yesterday, hour - back)
+        if not math.isnan(value):
+            total += value
+            count += 1
+    stream.scratch[first] = now
+    stream.scratch[first + 1] = (now + total) / (1 + count)
+    return not math.isnan(now)
+
+
+@inlined
+def _hour_before(today: Day, yesterday: Day, hour: int) -> float:
+    """A negative hour is yesterday's."""
+    if hour >= 0:
+        return today.means[hour]
+    return yesterday.means[hour + 24] if yesterday.number == today.number - 1 else math.nan
+
+
+@inner
+def _present(stream: Stream, today: int, hour: int) -> int:
+    """Put the present's features at the scratch space's end. Returns a bit for each known cause."""
+    known = 0
+    for cause in range(len(stream.causes)):
+        first = len(stream.scratch) - FEATURES + 2 * cause
+        if _features(stream, stream.causes[cause], today, today % stream.capacity, hour, first):
+            known |= 1 << cause
+    return known
+
+
+@inner
+def _width(stream: Stream) -> int:
+    return _FEATURES + 2 * len(stream.causes)
+
+
+@inner
+def _gather(
+    stream: Stream, channel: Channel, model: Model, today: int, hour: int, newest: int
+) -> int:
+    """Put a row for each usable day in the scratch space, and return how many they are."""
+    rows, width, count = stream.scratch, _width(stream), 0
+    place, weekday = (newest + 1) % stream.capacity, (today - newest - 1) % 7
+    recent_days = stream.tuning.recent_days
+    model.least = 0.0
+    for number in range(newest, today - stream.capacity, -1):
+        place = (place or stream.capacity) - 1
+        weekday = weekday + 1 if weekday < 6 else 0
+        day = stream.days[channel.number * stream.capacity + place]
+        if day.number != number or day.is_holiday or math.isnan(day.means[hour]):
+            continue
+        weight = channel.hours.weekdays[weekday]
+        if hour != WHOLE_DAY:
+            recency = recent_days / (recent_days + newest - number)
+            weight *= LEAST_FOR_AGE + recency * recency
+            if newest - number > OLD_DAYS and (weekday != 0 or not model.causes):
+                continue
+        if has_fault(day, hour) or number < channel.hours.normal_since:
+            weight *= SET_ASIDE
+        row, is_known = count * width, True
+        for cause in range(len(stream.causes)):
+            first = row + _FEATURES + 2 * cause
+            if model.causes >> cause & 1:
+                is_known &= _features(stream, stream.causes[cause], number, place, hour, first)
+            else:
+                rows[first] = rows[first + 1] = 0.0
+        if is_known:
+            rows[row + _WEIGHT] = weight
+            rows[row + _TRUST] = 1.0
+            rows[row + _VALUE] = day.means[hour]
+            count += 1
+            if day.means[hour] < 0:
+                model.least = -math.inf
+    return count
+
+
+@inner
+def _weigh_by_causes(stream: Stream, model: Model, count: int) -> None:
+    rows, width = stream.scratch, _width(stream)
+    for feature in range(width - _FEATURES):
+        column = _FEATURES + feature
+        lowest, highest, total, squares = math.inf, -math.inf, 0.0, 0.0
+        for row in range(count):
+            value = rows[row * width + column]
+            lowest, highest = min(lowest, value), max(highest, value)
+            total += value
+            squares += value * value
+        model.lowest[feature] = lowest - (highest - lowest)
+        model.highest[feature] = highest + (highest - lowest)
+        variance = squares / count - (total / count) ** 2
+        now = rows[len(rows) - FEATURES + feature]
+        if lowest < highest and variance > 0:
+            scale = 1 / (variance * stream.tuning.like_weather**2)
+            for row in range(count):
+                rows[row * width + _WEIGHT] /= 1 + scale * (rows[row * width + column] - now) ** 2
+
+
+@inner
+def _regress(stream: Stream, model: Model, count: int) -> None:
+    """Solve the normal equations of the value and the features, each less its weighted mean."""
+    rows, width = stream.scratch, _width(stream)
+    size = width - _VALUE
+    means = stream.capacity * width
+    products = means + width
+    for place in range(means, products + size * size):
+        rows[place] = 0.0
+    total = 0.0
+    for row in range(0, count * width, width):
+        weight = rows[row + _WEIGHT] * rows[row + _TRUST]
+        total += weight
+        for i in range(size):
+            rows[means + i] += weight * rows[row + _VALUE + i]
+    for i in range(size):
+        rows[means + i] /= total
+    for i in range(1, size):
+        for j in range(i + 1):
+            product, mean_i, mean_j = 0.0, rows[means + i], rows[means + j]
+            for row in range(0, count * width, width):
+                weight = rows[row + _WEIGHT] * rows[row + _TRUST]
+                product += (
+                    weight * (rows[row + _VALUE + i] - mean_i) * (rows[row + _VALUE + j] - mean_j)
+                )
+            rows[products + i * size + j] = rows[products + j * size + i] = product
+        rows[products + i * size + i] *= 1 + stream.tuning.ridge
+    _eliminate(stream, products, size)
+    model.intercept = rows[means]
+    for i in range(1, size):
+        pivot = rows[products + i * size + i]
+        is_varied = pivot > 1e-12 * total * rows[means + i] ** 2
+        model.slopes[i - 1] = rows[products + i * size] / pivot if is_varied else 0.0
+        model.intercept -= model.slopes[i - 1] * rows[means + i]
+
+
+@inner
+def _eliminate(stream: Stream, first: int, size: int) -> None:
+    """Gauss-Jordan, on a matrix whose first column is the right-hand side and first row unused."""
+    matrix = stream.scratch
+    for i in range(1, size):
+        pivot = matrix[first + i * size + i]
+        for other in range(1, size):
+            if other != i and pivot > 0:
+                factor = matrix[first + other * size + i] / pivot
+                for j in range(size):
+                    matrix[first + other * size + j] -= factor * matrix[first + i * size + j]
+
+
+@inner
+def _distrust_outliers(stream: Stream, model: Model, count: int) -> None:
+    """Set the model's error, and give each day Cauchy's weight at twice that."""
+    rows, width = stream.scratch, _width(stream)
+    total, misses, weights, squares = 0.0, 0.0, 0.0, 0.0
+    for row in range(0, count * width, width):
+        miss = rows[row + _VALUE] - model.intercept
+        for feature in range(width - _FEATURES):
+            miss -= model.slopes[feature] * rows[row + _FEATURES + feature]
+        weight = rows[row + _WEIGHT] * rows[row + _TRUST]
+        total += weight
+        misses += weight * abs(miss)
+        rows[row + _TRUST] = miss
+        weights += rows[row + _WEIGHT]
+        squares += rows[row + _WEIGHT] * miss * miss
+    model.error = misses / total
+    model.deviation = min(math.sqrt(squares / weights), MOST_ERRORS * model.error)
+    scale = 1 / max(2 * model.error, 1e-100)
+    for row in range(0, count * width, width):
+        rows[row + _TRUST] = 1 / (1 + (scale * rows[row + _TRUST]) ** 2)

@@ -1,0 +1,86 @@
+"""A channel's usual range and centre, and the band that is shown around the expected value."""
+
+import math
+
+from bdstream.compiled.jit import inner
+from bdstream.incidents.scoring.extremes import learn, note
+from bdstream.incidents.scoring.state import Channel, Stream
+
+# A band's reach falls by this share of the way each day, and is shown that much wider.
+FADING = 0.1
+MARGIN = 1.3
+
+
+@inner
+def add_reading(channel: Channel) -> None:
+    level, band, value = channel.level, channel.band, channel.readings.value
+    if channel.blocks.added == 0 and channel.blocks.readings == 0:
+        level.centre = value
+    note(level.highest, value)
+    note(level.lowest, -value)
+    level.total += value
+    level.total_distance += abs(value - level.centre)
+    channel.blocks.readings += 1
+    if channel.hours.readings == 1:
+        band.open[0] = band.open[1] = -math.inf
+    band.open[0] = max(band.open[0], value)
+    band.open[1] = max(band.open[1], -value)
+
+
+@inner
+def close_block(channel: Channel) -> None:
+    level, readings = channel.level, channel.blocks.readings
+    if readings:
+        level.means.current = level.total / readings
+        level.distances.current = level.total_distance / readings
+    level.total = level.total_distance = 0.0
+
+
+@inner
+def learn_level(stream: Stream, channel: Channel) -> None:
+    level, blocks = channel.level, channel.blocks
+    learn(level.highest, blocks, stream.tuning.odd_days, 0.0, 0.0, 0.0)
+    learn(level.lowest, blocks, stream.tuning.odd_days, 0.0, 0.0, 0.0)
+    learn(level.means, blocks, stream.tuning.odd_days, 0.0, 0.0, 0.0)
+    learn(level.distances, blocks, stream.tuning.odd_days, 0.0, 0.0, 0.0)
+    if not math.isnan(level.means.median):
+        level.centre = level.means.median
+        level.spread = level.distances.median
+
+
+@inner
+def trifle(stream: Stream, channel: Channel, value: float) -> float:
+    """The largest difference from a value that is never news."""
+    size = abs(value) + channel.level.spread
+    return stream.tuning.trifle * size + channel.readings.quantum
+
+
+@inner
+def learn_band(channel: Channel) -> None:
+    """From the open hour, which has ended."""
+    band, hour = channel.band, channel.hours.open
+    if math.isnan(hour.expected) or (channel.alarm.is_open and channel.alarm.is_told):
+        return
+    for side in range(2):
+        place = 2 * (hour.number % 24) + side
+        reach = max(0.0, band.open[side] - (1 - 2 * side) * hour.expected)
+        band.reach[place] = max(reach, band.reach[place] + FADING * (reach - band.reach[place]))
+
+
+@inner
+def set_band(channel: Channel) -> None:
+    band, level, hour = channel.band, channel.level, channel.hours.open
+    band.low, band.high = -level.lowest.usual, level.highest.usual
+    if math.isinf(band.high):
+        band.low = band.high = math.nan
+        return
+    above, below = band.reach[2 * (hour.number % 24)], band.reach[2 * (hour.number % 24) + 1]
+    if above + below > 0 and not math.isnan(hour.expected):
+        is_positive = band.low >= 0
+        band.low = hour.expected - MARGIN * below - hour.error
+        band.high = hour.expected + MARGIN * above + hour.error
+        if is_positive:
+            band.low = max(band.low, 0.0)
+    if channel.alarm.is_open and not channel.alarm.is_told:
+        band.low = min(band.low, channel.alarm.lowest)
+        band.high = max(band.high, channel.alarm.highest)
