@@ -124,6 +124,15 @@ class Policy:
             if (episode := self.memory(name).open) is not None:
                 episode.is_accepted = True
 
+    def accept_as_lasting(self, key: str) -> None:
+        """Another concern of its incident has lasted, and this one ends with it."""
+        channel = self._channel(channel_of(key))
+        if key != channel_of(key):
+            self._end_drift(channel)
+        elif channel.alarm.is_open and not channel.is_cause:
+            self.memory(key).accepted = acceptance.make_normal(self.scorer, channel, False)
+            self._close(channel, "accepted")
+
     def strike(self, key: str) -> None:
         """End a concern, and learn nothing from it."""
         channel = self._channel(channel_of(key))

@@ -1,7 +1,6 @@
 """A watcher's state as bytes: msgpack with a format version, and records with their layout."""
 
 import ast
-import ctypes
 import zlib
 from functools import cache
 from typing import Generic, TypeVar
@@ -121,10 +120,7 @@ def open_envelope(data: bytes) -> Envelope:
 
 
 def _clock_of(scorer: Scorer) -> Records:
-    return np.frombuffer((ctypes.c_char * ctypes.sizeof(Clock)).from_buffer(scorer.clock), _CLOCK)
-
-
-_CLOCK = np.dtype(Clock)
+    return np.frombuffer(memoryview(scorer.clock).cast("B"), np.dtype(Clock))
 
 
 def _save(records: Records) -> SavedRecords:

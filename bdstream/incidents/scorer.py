@@ -32,6 +32,10 @@ _SPARE = 64
 class Scorer:
     """`channels`, `detectors` and `days` are numpy's views of what `stream` points to."""
 
+    channels: Records
+    detectors: Records
+    days: Records  # (channels, room)
+
     def __init__(self, settings: NewsSettings, names: Sequence[str] = ()) -> None:
         self.settings = settings
         self._zone = zone_of(settings.timezone)

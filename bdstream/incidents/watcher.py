@@ -279,7 +279,11 @@ class Watcher:
         length = lasting(now.seconds - case.began, now.time is not None)
         name = case.lead.channels[0] if case.lead.key in case.keys else channel_of(ending.key)
         text = f"{name} has not recovered in {length}, and this now counts as usual"
-        return self._accept(case, f"{text} (as told: {case.lead.text})")
+        case.end(ending)
+        self._reckon_excess()
+        self._settle(case.keys, self._policy.accept_as_lasting)
+        text = f"{text} (as told: {case.lead.text})"
+        return self._casebook.close(case, "accepted", text, self._stream, now, now.time)
 
     def _accept(self, case: Case, text: str) -> list[Incident]:
         self._reckon_excess()
