@@ -117,3 +117,41 @@ def highest_held(values, count):
     """The highest level that some `count` values running have all reached."""
     windows = (values[start : start + count] for start in range(len(values) - count + 1))
     return max(map(min, windows), default=-math.inf)
+
+
+def stays_under_way(values):
+    """Each level that all values since some row have reached, with the first such row."""
+    first_rows = {}
+    for row in range(len(values)):
+        first_rows.setdefault(min(values[row:]), row)
+    return list(first_rows.items())
+
+
+def usual_and_limit(highest, left_out, centre, reach, scatter, past_record):
+    """The highest of the blocks but for a few, and a limit that is not far past their record."""
+    ordered = sorted(highest)
+    usual = ordered[-1 - left_out]
+    quartile = ordered[len(ordered) // 4]
+    distance = reach * max(usual - centre, 0) + scatter * max(usual - quartile, 0)
+    return usual, min(usual + distance, ordered[-1] + past_record * distance)
+
+
+def ridge_line(values, features, weights, ridge):
+    """The intercept and slopes, with each penalised by a share of its feature's variance."""
+    design = np.column_stack([np.ones(len(values)), features])
+    centred = features - weights @ features / weights.sum()
+    penalty = np.diag([0, *(ridge * weights @ centred**2)])
+    return np.linalg.solve(design.T * weights @ design + penalty, design.T * weights @ values)
+
+
+def robust_ridge_line(values, features, weights, ridge, most_passes):
+    """Refitted with Cauchy's weights, for as long as that quarters the mean miss."""
+    trust, errors = np.ones(len(values)), []
+    for _ in range(most_passes):
+        line = ridge_line(values, features, weights * trust, ridge)
+        misses = values - line[0] - features @ line[1:]
+        errors.append(np.average(abs(misses), weights=weights * trust))
+        trust = 1 / (1 + (misses / (2 * errors[-1])) ** 2)
+        if len(errors) > 1 and errors[-1] >= errors[-2] / 4:
+            break
+    return line
