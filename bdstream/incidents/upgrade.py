@@ -1,7 +1,7 @@
 """Opening a watcher's saved state, and carrying that of format 2 over to the present scorer.
 
 Format 2 kept 36 days of hourly means, which are replayed as rows. What rests on single readings is
-then taken from its own summaries. Jumps, noise and rhythm have none alike, and are learned anew.
+then taken from its own summaries. Jumps and noise begin with wide limits, and rhythm with none.
 """
 
 import math
@@ -183,6 +183,10 @@ def _take_extremes(old: _Old, scorer: Scorer, channel: Channel) -> None:
     _fill(own["stays"]["low"]["rungs"], low)
     _fill(level["highest"], high[0])
     _fill(level["lowest"], low[0])
+    # No jump or step was larger than its block's range.
+    ranges = high[0] + low[0]
+    _fill(own["jumps"]["usual"], ranges)
+    _fill(own["noise"]["usual"], np.log(ranges, out=np.full(len(past), -np.inf), where=ranges > 0))
     channel.level.centre = old.real("centre") + origin
     channel.level.spread = old.real("spread")
     _fill(level["means"], np.full(len(past), channel.level.centre))
