@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks-setup clean
+.PHONY: demo test lint benchmarks-setup benchmarks-incidents benchmarks-search clean
 
 demo: $(VENV)/.with-plot
 	$(BIN)/bdstream demo
@@ -19,6 +19,13 @@ lint: $(VENV)/.with-test $(VENV)/.with-lint
 	$(BIN)/lint-imports --no-cache
 
 benchmarks-setup: $(VENV)/.with-benchmarks
+
+# Both need BDSTREAM_DATA, and write their tables into the docs and the README.
+benchmarks-incidents: benchmarks-setup
+	$(BIN)/python -m benchmarks.incidents
+
+benchmarks-search: benchmarks-setup
+	$(BIN)/python -m benchmarks.incidents.search --write
 
 clean:
 	rm -rf $(VENV) build dist

@@ -1,1 +1,1 @@
-"""Incidents on real recordings with simulated faults: beside rivals, by budget, and their cost."""
+"""Incidents on real recordings: labelled faults, simulated faults, cost, and the search."""

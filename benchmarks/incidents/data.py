@@ -1,69 +1,89 @@
-"""The recordings by group: the part that the method was tuned on, and the part held out."""
+"""The real recordings, their labels, and the source that each comes from."""
 
 import json
-from typing import NamedTuple
+from fnmatch import fnmatch
+from functools import cache
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from benchmarks import recordings
-from benchmarks.incidents import faults
 
-FAULTS = {
-    "buildings": (
-        faults.left_on,
-        faults.no_start,
-        faults.base_load,
-        faults.lost_phase,
-        faults.frozen,
+SUFFIX = ".csv.gz"
+
+
+class Source(NamedTuple):
+    """Recordings that share an estate, a maker or a labeller, and so are left out together."""
+
+    patterns: tuple[str, ...]
+    credit: str
+
+
+SOURCES = {
+    "REFIT": Source(
+        ("labelled/freezers/*", "homes/refit-*"), "Murray, Stankovic and Stankovic; labels: Rashid"
     ),
-    "house": (
-        faults.fridge_stops,
-        faults.heater_stuck,
-        faults.heater_dead,
-        faults.standby,
-        faults.clamp_off,
+    "Handpumps": Source(("labelled/handpumps/*",), "Wilson, Coyle and Thomas"),
+    "3W": Source(("labelled/wells/*",), "Vargas et al., Petrobras"),
+    "Logan River": Source(
+        ("labelled/rivers/*", "rooms/river-*"), "Logan River Observatory, Jones et al."
     ),
-    "fridges": (faults.fridge_dead, faults.fridge_runs_on, faults.short_cycling, faults.door_seal),
-    "solar": (faults.inverter_off,),
-    "strings": (faults.weak_string,),
+    "Premises": Source(("labelled/premises/*",), "Gulati and Arjunan, LEAD; UBC Urban Data Lab"),
+    "Cloud monitoring": Source(("labelled/cloud/*",), "Microsoft"),
+    "WSD": Source(("labelled/web/*",), "Zhang et al."),
+    "NAB": Source(("nab/*",), "Lavin, Ahmad and Numenta"),
+    "Cambridge": Source(
+        ("weather/cambridge-*",), "Langtry and Choudhary, Cambridge University Estates"
+    ),
+    "Lucerne": Source(("*/lucerne-*",), "Lucerne University of Applied Sciences"),
+    "Richland": Source(("weather/richland-*",), "OpenEI"),
+    "Building Data Genome": Source(
+        ("weather/phoenix-*", "weather/us-east-*"), "Miller and Meggers"
+    ),
+    "Amsterdam": Source(("weather/amsterdam-*",), "De Nadai and van Someren"),
+    "State Grid": Source(("sun/china-*",), "Chen and Xu"),
+    "pvOps": Source(("sun/us-*",), "Sandia National Laboratories"),
+    "PVDAQ": Source(("sun/colorado-*", "solar/*"), "NREL"),
+    "tracebase": Source(
+        ("appliances/*tracebase*",), "http://www.tracebase.org, under the Open Database License"
+    ),
+    "REDD": Source(("fridges/*",), "Kolter and Johnson"),
+    "AMPds2": Source(("homes/vancouver-*", "rooms/*-ampds"), "Makonin et al."),
+    "Sydney": Source(("homes/sydney*",), "Ausgrid"),
+    "France": Source(("homes/france*",), "An Enedis export, from rhinosys/SolarCalculet"),
+    "Swiss office": Source(("rooms/swiss-*",), "Clayton Miller"),
+    "Sample meters": Source(("buildings/*",), "B. Bartling"),
+    "UCI household": Source(("house/*",), "Hébrail and Bérard"),
 }
-UNSEEN_FAULTS = {
-    "buildings": (faults.three_hours_late, faults.reads_half_more, faults.hunting),
-    "house": (faults.oven_left_on, faults.half_an_element),
-    "fridges": (faults.failing_starts, faults.lost_coolant),
-    "solar": (faults.derating,),
-    "strings": (faults.shaded_mornings,),
-}
-HELD_OUT = ("school-2014",)
-# The roof is held out from the second date on. It needs the weeks from the first to learn.
-ROOF_LEARNS, ROOF_HELD_OUT = "2012-01-01", "2012-02-15"
 
 
-class Series(NamedTuple):
-    frame: pd.DataFrame
-    windows: list
+def source_of(folder: str, name: str) -> str:
+    """A recording that is not listed shares a source with those of the same first word."""
+    for title, source in SOURCES.items():
+        if any(fnmatch(f"{folder}/{name}", pattern) for pattern in source.patterns):
+            return title
+    return name.partition("-")[0]
 
 
-def frames(folder):
-    paths = sorted((recordings.folder() / folder).glob("*.csv.gz"))
-    read = (pd.read_csv(path, index_col=0, parse_dates=True).astype(float) for path in paths)
-    return {path.name.split(".")[0]: frame for path, frame in zip(paths, read, strict=True)}
+def names(folder: str) -> list[str]:
+    paths = sorted((recordings.folder() / folder).glob(f"*{SUFFIX}"))
+    if not paths:
+        raise SystemExit(f"there are no recordings in {recordings.folder() / folder}")
+    return [path.name.removesuffix(SUFFIX) for path in paths]
 
 
-def group(name, rng, held_out=None):
-    """A group's recordings: all of them, or those that were held out, or those that were not."""
-    if name not in ("solar", "strings"):
-        found = frames(name).items()
-        return [frame for key, frame in found if held_out in (None, key in HELD_OUT)]
-    (roof,) = frames("solar").values()
-    if held_out is not None:
-        roof = roof[ROOF_LEARNS:] if held_out else roof[:ROOF_HELD_OUT]
-    return [roof if name == "solar" else faults.strings(roof, rng)]
+@cache
+def frame(folder: str, name: str) -> pd.DataFrame:
+    """It is shared among callers, who must not change it."""
+    path = recordings.folder() / folder / f"{name}{SUFFIX}"
+    return pd.read_csv(path, index_col=0, parse_dates=True).astype(float)
 
 
-def nab():
-    windows = json.loads((recordings.folder() / "nab/windows.json").read_text())
-    return [
-        Series(frame.set_axis(frame.index.to_series().cummax()), windows[name])
-        for name, frame in frames("nab").items()
-    ]
+def frames(folder: str) -> dict[str, pd.DataFrame]:
+    return {name: frame(folder, name) for name in names(folder)}
+
+
+@cache
+def notes(folder: str, kind: str) -> dict[str, Any]:
+    """A folder's `faults`, `doubtful`, `windows` or `places`, by recording."""
+    return json.loads((recordings.folder() / folder / f"{kind}.json").read_text("utf-8"))

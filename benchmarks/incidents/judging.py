@@ -1,127 +1,175 @@
-"""How many messages a watcher sends on untouched recordings, and which planted faults it tells.
+"""One recording in, its figures out."""
 
-A watcher has `feed(frame)`, and `messages(fed, threshold)`, which gives (row, channels) for each
-message from what its feeds returned. It is copied just before each fault.
-"""
-
-import copy
+import math
+import zlib
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
+import holidays
 import numpy as np
+import pandas as pd
 
-import bdstream
-from benchmarks.incidents import faults
+from bdstream import Incident
+from bdstream.incidents.settings import BUDGET, NewsSettings
+from benchmarks import signals
+from benchmarks.incidents import data, groups, labels, trials, waste
+from benchmarks.incidents.results import (
+    DRIFTS,
+    HOLIDAYS,
+    MESSAGES,
+    TIME_OPEN,
+    Ratio,
+    Recording,
+    Result,
+)
+from benchmarks.incidents.trials import Fault, Trial
+from benchmarks.incidents.watching import MonitorWatch, Watch, messages, z_score_rows
 
-# A faulty run leaves the untouched one this many rows before the fault. It may tell that early.
-FORK, EARLY = 96, 8
-NEAR = 2 * faults.HOUR
-
-
-class Trial(NamedTuple):
-    kind: str
-    span: range  # the rows in which it has to be told
-    blamed: set
-    rows: object
-
-
-class Run(NamedTuple):
-    frame: object
-    fed: list
-    forks: list  # (trial, how many feeds came before it, what its own feed returned)
-
-
-class Ours:
-    """`Monitor`. Every open revision is a message that somebody has to read."""
-
-    def __init__(self, frame, **options):
-        self.monitor = bdstream.Monitor(list(frame.columns), **options)
-
-    def feed(self, frame):
-        return [r for r in self.monitor.update_many(frame) if isinstance(r, bdstream.Incident)]
-
-    @staticmethod
-    def messages(fed, _=None):
-        return [(i.detected_index, i.channels) for part in fed for i in part if i.status == "open"]
+CREEP_TOLD = "creeping use, as drift"
+EXCESS_KNOWN = "wasteful days, with their excess within 30%"
+STEP_TOLD = "a first step of 8, within 12 rows"
+EXCESS_TOLERANCE = 0.3
+STEP_SIZE = 8
+STEP_DEADLINE_ROWS = 12
 
 
-def plant(frame, kinds, count, rng):
-    trials = []
-    for kind in kinds * count:
-        faulty, first, blamed, deadline = kind(frame, rng)
-        span = range(first - EARLY, first + faults.rows_in(frame, deadline) + 1)
-        rows = faulty[first - FORK : span.stop].copy()
-        trials.append(Trial(kind.__name__.replace("_", " "), span, blamed, rows))
-    return sorted(trials, key=lambda trial: trial.span.start)
+class Setup(NamedTuple):
+    watch: type[Watch] = MonitorWatch
+    budget: float = BUDGET
+    seed: int = 0
+    trial_share: float = 1.0  # of each group's number of trials
+    most_days: int | None = None  # where unlabelled recordings are cut
 
 
-def run(watcher, frame, trials=()):
-    done, fed, forks = 0, [], []
-    for trial in trials:
-        fork = trial.span.start + EARLY - FORK
-        fed += [watcher.feed(frame[done:fork])] if fork > done else []
-        done = fork
-        forks.append((trial, len(fed), copy.deepcopy(watcher).feed(trial.rows)))
-    return Run(frame, [*fed, watcher.feed(frame[done:])], forks)
+def judge(recording: Recording, setup: Setup) -> Result:
+    if recording.group in groups.METERS:
+        return _judge_meter(recording, setup)
+    if recording.group == groups.STEPS:
+        return _judge_step(recording, setup)
+
+    def message_rows(frame: pd.DataFrame) -> list[int]:
+        return _message_rows(frame, setup)
+
+    return _judge_labelled(recording, message_rows)
 
 
-def message_count(kind, runs, threshold=None):
-    return sum(len(kind.messages(one.fed, threshold)) for one in runs)
+def judge_peer(recording: Recording) -> Result:
+    return _judge_labelled(recording, z_score_rows)
 
 
-def a_month(count, runs):
-    return 30 * count / sum((one.frame.index[-1] - one.frame.index[0]) / faults.DAY for one in runs)
+def _generator(recording: Recording, seed: int) -> np.random.Generator:
+    """Each recording has its own, so that its trials do not depend on what else is run."""
+    return np.random.default_rng([seed, zlib.crc32(f"{recording.group}/{recording.name}".encode())])
 
 
-def open_share(runs):
-    """The share of the rows in which some incident of ours is open."""
-    shares = []
-    for one in runs:
-        is_open, since = np.zeros(len(one.frame), bool), {}
-        for incident in (incident for part in one.fed for incident in part):
-            since.setdefault(incident.id, incident.detected_index)
-            if incident.status == "closed":
-                is_open[since.pop(incident.id) : incident.detected_index] = True
-        is_open[min(since.values(), default=len(is_open)) :] = True
-        shares.append(is_open)
-    return np.concatenate(shares).mean()
+def _message_rows(frame: pd.DataFrame, setup: Setup) -> list[int]:
+    watch = setup.watch(list(frame.columns), NewsSettings(budget=setup.budget))
+    return [message.detected_index for message in messages(watch.feed(frame))]
 
 
-def told(kind, runs, threshold=None):
-    """The share of each fault that is told in time, where the untouched run says nothing near."""
-    hits = {}
-    for one in runs:
-        usual = kind.messages(one.fed, threshold)
-        for trial, before, own in one.forks:
-            near = min(len(trial.span) / 4, faults.rows_in(one.frame, NEAR))
-            ours, theirs = (
-                [row for row, channels in found if trial.blamed & {*channels}]
-                for found in (kind.messages([*one.fed[:before], own], threshold), usual)
-            )
-            is_told = any(
-                row in trial.span and all(abs(row - other) > near for other in theirs)
-                for row in ours
-            )
-            hits.setdefault(trial.kind, []).append(is_told)
-    return {name: np.mean(found) for name, found in hits.items()}
+def _judge_labelled(
+    recording: Recording, message_rows: Callable[[pd.DataFrame], list[int]]
+) -> Result:
+    frame = groups.frame_of(recording, _generator(recording, 0))
+    rows = message_rows(frame)
+    if recording.group == groups.NAB:
+        windows = data.notes(recording.folder, "windows")[recording.name]
+        return labels.match_windows(rows, len(frame), windows)
+    faults = data.notes(recording.folder, "faults")[recording.name]
+    doubtful = data.notes(recording.folder, "doubtful")[recording.name]
+    return labels.match_faults(rows, frame.index, faults, doubtful, labels.SETS[recording.group])
 
 
-def nab_score(kind, series, runs, threshold=None):
-    """The Numenta Anomaly Benchmark's standard profile: 0 for silence, and 100 at best."""
+def _judge_step(recording: Recording, setup: Setup) -> Result:
+    rng = _generator(recording, setup.seed)
+    values = signals.noise("t3", (6000, 1), rng)
+    step = int(rng.integers(2000, 5900))
+    values[step:] += STEP_SIZE * rng.choice([-1, 1])
+    rows = _message_rows(groups.by_the_minute(values), setup)
+    return {STEP_TOLD: Ratio(any(0 <= row - step <= STEP_DEADLINE_ROWS for row in rows), 1)}
 
-    def reward(position):
-        return -1.0 if position > 3 else 2 / (1 + np.exp(5 * position)) - 1
 
-    score = 0.0
-    for (frame, windows), one in zip(series, runs, strict=True):
-        learning = min(int(0.15 * len(frame)), 750)
-        rows = sorted({row for row, _ in kind.messages(one.fed, threshold) if row >= learning})
-        for first, last in windows:
-            inside = [row for row in rows if first <= row <= last]
-            place = -(last - inside[0] + 1) / (last - first + 1) if inside else None
-            score += reward(place) / reward(-1) if inside else -1
-        for row in rows:
-            if not any(first <= row <= last for first, last in windows):
-                past = [(row - last) / (last - first) for first, last in windows if last < row]
-                score += 0.11 * (reward(past[-1]) if past else -1)
-    count = sum(len(one.windows) for one in series)
-    return 100 * (score + count) / (2 * count)
+@lru_cache(maxsize=1)
+def _planted(recording: Recording, setup: Setup) -> tuple[pd.DataFrame, list[tuple[Fault, Trial]]]:
+    group, rng = groups.METERS[recording.group], _generator(recording, setup.seed)
+    frame = groups.frame_of(recording, rng)
+    if setup.most_days is not None:
+        frame = frame.iloc[: trials.rows_in(frame, setup.most_days * trials.DAY)]
+    faults = group.faults
+    if group.has_waste:
+        faults += (waste.creeping_use, waste.wasteful_days)
+    sharers = len(groups.recordings_of([recording.group]))
+    count = math.ceil(setup.trial_share * group.trials / sharers)
+    drawn = [(fault, fault(frame, rng)) for fault in faults * count]
+    return frame, [(fault, trial) for fault, trial in drawn if trial is not None]
+
+
+def _judge_meter(recording: Recording, setup: Setup) -> Result:
+    group = groups.METERS[recording.group]
+    frame, planted = _planted(recording, setup)
+    place = data.notes(recording.folder, "places")[recording.name] if group.has_places else {}
+    settings = NewsSettings(budget=setup.budget, causes=group.causes, **place)
+    watch = setup.watch(list(frame.columns), settings)
+    untouched, faulty = trials.play(watch, frame, [trial for _, trial in planted])
+
+    is_heard = frame.notna().any(axis=1).to_numpy()
+    days = frame.index[is_heard].normalize().nunique()
+    result = {
+        MESSAGES: Ratio(30 * len(messages(untouched)) / days, 1),
+        TIME_OPEN: Ratio(float(is_open(untouched, len(frame))[is_heard].mean()), 1),
+    }
+    if settings.holidays is not None:
+        result[HOLIDAYS] = _holidays_told(untouched, frame.index, settings.holidays)
+    if group.has_waste:
+        drifts = {message.id for message in trials.drifts(untouched)}
+        result[DRIFTS] = Ratio(365 * len(drifts) / days, 1)
+    for (fault, trial), revisions in zip(planted, faulty, strict=True):
+        if fault is waste.creeping_use:
+            _count(result, CREEP_TOLD, trials.is_told_as_drift(trial, revisions, untouched))
+        elif fault is waste.wasteful_days:
+            error = trials.excess_error(trial, revisions, untouched, frame)
+            _count(result, EXCESS_KNOWN, None if error is None else error <= EXCESS_TOLERANCE)
+        else:
+            _count(result, trials.title(fault), trials.is_told(trial, revisions, untouched))
+    return result
+
+
+def _count(result: Result, name: str, is_hit: bool | None) -> None:
+    if is_hit is not None:
+        hits, count = result.get(name, Ratio(0, 0))
+        result[name] = Ratio(hits + is_hit, count + 1)
+
+
+def is_open(revisions: Sequence[Incident], length: int) -> np.ndarray:
+    """For each row, whether an incident other than drift has been told and not yet closed."""
+    flags = np.zeros(length, bool)
+    next_revised: dict[str, int] = {}
+    for revision in reversed(revisions):
+        if revision.status == "open" and revision.kind != "drift":
+            flags[revision.detected_index : next_revised.get(revision.id, length)] = True
+        next_revised[revision.id] = revision.detected_index
+    return flags
+
+
+def _holidays_told(revisions: Sequence[Incident], times: pd.DatetimeIndex, code: str) -> Ratio:
+    """Among the public holidays from Monday to Friday, after the time to learn."""
+    country, _, part = code.partition("-")
+    years = range(times[0].year, times[-1].year + 1)
+    calendar = holidays.country_holidays(country, subdiv=part or None, years=years)
+    first, last = (times[0] + waste.BUILDING_LEARNING).date(), times[-1].date()
+    judged = {day for day in calendar if first < day < last and day.weekday() < 5}
+    told = {times[message.detected_index].date() for message in messages(revisions)}
+    return Ratio(len(judged & told), len(judged))
+
+
+def simulated_faults(group: str) -> list[str]:
+    """The names of a group's figures that are shares of simulated faults told."""
+    if group == groups.STEPS:
+        return [STEP_TOLD]
+    if group not in groups.METERS:
+        return []
+    names = [trials.title(fault) for fault in groups.METERS[group].faults]
+    if groups.METERS[group].has_waste:
+        names += [CREEP_TOLD, EXCESS_KNOWN]
+    return names

@@ -1,95 +1,155 @@
-"""The tables of accuracy."""
+"""Results as Markdown tables, and their places in the pages."""
 
-import numpy as np
+from collections.abc import Iterable, Mapping
+from statistics import fmean
 
-from benchmarks.incidents import data, judging
-from benchmarks.incidents.judging import Ours
-from benchmarks.incidents.rivals import RIVALS
+from benchmarks import pages
+from benchmarks.incidents import data, groups, labels
+from benchmarks.incidents.judging import CREEP_TOLD, EXCESS_KNOWN, simulated_faults
+from benchmarks.incidents.results import (
+    DRIFTS,
+    F1,
+    FALSE,
+    HOLIDAYS,
+    MESSAGES,
+    SCORE,
+    TIME_OPEN,
+    TOLD,
+    Recording,
+    Results,
+    pooled,
+    total,
+)
 from benchmarks.pages import table
 
-BUDGETS = (0.5, 1, 3, 10)
+PAGES = (pages.DOCS / "incidents-method.md", pages.DOCS.parent / "README.md")
+PEER = "z-score"
 
 
-def _planted(name, frames, count, rng, faults=data.FAULTS):
-    kinds, each = faults[name], max(1, count // len(frames))
-    return [(frame, judging.plant(frame, kinds, each, rng)) for frame in frames]
+def publish(marker: str, text: str, write: bool) -> None:
+    """Print a table, and write it into each page that has its marker."""
+    marked = [page for page in PAGES if f"<!-- {marker} -->" in page.read_text("utf-8")]
+    if write and marked:
+        for page in marked:
+            pages.publish(page, marker, text)
+    else:
+        pages.publish(None, marker, text)
 
 
-def _runs(kind, planted, **options):
-    return [judging.run(kind(frame, **options), frame, trials) for frame, trials in planted]
+def summary(columns: Mapping[str, Results]) -> str:
+    """The main figures, with a column for each method."""
+    return _side_by_side({name: _main_figures(results) for name, results in columns.items()})
 
 
-def _rate(runs):
-    return f"{judging.a_month(judging.message_count(Ours, runs), runs):.1f}"
+def comparison(columns: Mapping[str, Results]) -> str:
+    """The main figures and a line for each group, with a column for each choice of constants."""
+    return _side_by_side(
+        {name: _main_figures(found) | _group_figures(found) for name, found in columns.items()}
+    )
 
 
-def _faults(name):
-    return [kind.__name__.replace("_", " ") for kind in data.FAULTS[name]]
+def _side_by_side(columns: Mapping[str, Mapping[str, str]]) -> str:
+    titles = next(iter(columns.values()))
+    rows = [[title, *(cells.get(title, "") for cells in columns.values())] for title in titles]
+    return table(["", *columns], rows)
 
 
-def parts(rng):
+def _main_figures(results: Results) -> dict[str, str]:
+    figures, cells = pooled(results), {}
+    scores = [figures[name][F1] for name in labels.SETS if name in figures]
+    if scores:
+        told, faults = total(result[TOLD] for result in results.values() if TOLD in result)
+        cells[f"Real faults told, of {faults:.0f}"] = f"{told / faults:.0%}"
+        cells[f"Mean event F1 of their {len(scores)} sets"] = f"{fmean(scores):.2f}"
+    if groups.NAB in figures:
+        cells["NAB's standard score"] = f"{100 * figures[groups.NAB][SCORE]:.0f}"
+    if "weather" in figures:
+        weather = figures["weather"]
+        cells["A building's meter: messages in 30 days"] = f"{weather[MESSAGES]:.1f}"
+        cells["A simulated 25% waste, told within a week"] = f"{weather['a quarter more']:.0%}"
+    return cells
+
+
+def _group_figures(results: Results) -> dict[str, str]:
+    cells = {}
+    for group, figures in pooled(results).items():
+        shares = [figures[name] for name in simulated_faults(group) if name in figures]
+        if F1 in figures:
+            cells[f"{group}: event F1"] = f"{figures[F1]:.2f}"
+        elif MESSAGES in figures and shares:
+            title = f"{group}: messages in 30 days (simulated faults told)"
+            cells[title] = f"{figures[MESSAGES]:.1f} ({fmean(shares):.0%})"
+        elif MESSAGES in figures:
+            cells[f"{group}: messages in 30 days"] = f"{figures[MESSAGES]:.1f}"
+    return cells
+
+
+def real_faults(ours: Results, peer: Results) -> str:
+    """Each cell has bdstream's figure, and the peer's in brackets."""
+    figures, peers = pooled(ours), pooled(peer)
     rows = []
-    for name in data.FAULTS:
-        columns = []
-        for held_out in False, True:
-            if not (frames := data.group(name, rng, held_out)):
-                columns.append([""] * (2 + len(_faults(name))))
-                continue
-            runs = _runs(Ours, _planted(name, frames, 96, rng))
-            told = judging.told(Ours, runs)
-            shares = [judging.open_share(runs), *map(told.get, _faults(name))]
-            columns.append([_rate(runs), *(f"{share:.0%}" for share in shares)])
-        labels = [f"**{name}**: messages in 30 days", "time open", *_faults(name)]
-        rows += zip(labels, *columns, strict=True)
-    yield "parts", table(["", "Tuned on", "Held out"], rows)
+    for name in labels.SETS:
+        faults = total(result[TOLD] for r, result in ours.items() if r.group == name).denominator
+        cells = [
+            f"{figures[name][figure]:{form}} ({peers[name][figure]:{form}})"
+            for figure, form in ((TOLD, ".0%"), (FALSE, ".1f"), (F1, ".2f"))
+        ]
+        rows.append([name, f"{faults:.0f}", *cells])
+    header = [f"bdstream ({PEER})", "Real faults", "Told", "False messages in 30 days", "Event F1"]
+    return table(header, rows)
 
 
-def unseen(rng):
-    rows = []
-    for name in data.UNSEEN_FAULTS:
-        runs = _runs(Ours, _planted(name, data.group(name, rng), 48, rng, data.UNSEEN_FAULTS))
-        told = sorted(judging.told(Ours, runs).items())
-        rows += [[f"{name}: {fault}", f"{share:.0%}"] for fault, share in told]
-    yield "unseen", table(["", "Told in time"], rows)
-
-
-def rivals(rng):
-    rows = []
-    for name in data.FAULTS:
-        planted = _planted(name, data.group(name, rng), 24, rng)
-        ours = _runs(Ours, planted)
-        count, columns = judging.message_count(Ours, ours), []
-        for kind in Ours, *RIVALS.values():
-            runs = ours if kind is Ours else _runs(kind, planted)
-            threshold = None if kind is Ours else kind.threshold(runs, count)
-            told = judging.told(kind, runs, threshold)
-            rate = judging.a_month(judging.message_count(kind, runs, threshold), runs)
-            columns.append([f"{rate:.1f}", *(f"{told[fault]:.0%}" for fault in _faults(name))])
-        rows += zip([f"**{name}**: messages in 30 days", *_faults(name)], *columns, strict=True)
-    yield "rivals", table(["", "bdstream", *RIVALS], rows)
-
-
-def nab(_):
-    series, rows = data.nab(), []
-    ours = _runs(Ours, [(one.frame, ()) for one in series])
-    for name, kind in {"bdstream": Ours, **RIVALS}.items():
-        runs = ours if kind is Ours else _runs(kind, [(one.frame, ()) for one in series])
-        threshold = (
-            None if kind is Ours else kind.threshold(runs, judging.message_count(Ours, ours))
+def ordinary(results: Results) -> str:
+    """The unlabelled recordings, with nothing planted."""
+    figures, rows = pooled(results), []
+    for name, group in groups.METERS.items():
+        rates = [result[MESSAGES].numerator for r, result in results.items() if r.group == name]
+        found = figures[name]
+        rows.append(
+            [
+                f"{name}: {group.what}",
+                len(rates),
+                f"{found[MESSAGES]:.1f} ({max(rates):.1f})",
+                f"{found[TIME_OPEN]:.0%}",
+                f"{found[HOLIDAYS]:.0%}" if HOLIDAYS in found else "",
+                f"{found[DRIFTS]:.1f}" if DRIFTS in found else "",
+            ]
         )
-        score = judging.nab_score(kind, series, runs, threshold)
-        rows.append([name, judging.message_count(kind, runs, threshold), f"{score:.1f}"])
-    yield "nab", table(["", "Messages", "Score"], rows)
+    header = [
+        "",
+        "Recordings",
+        "Messages in 30 days (worst)",
+        "Time open, drift aside",
+        "Holidays with a message",
+        "Drifts in a year",
+    ]
+    return table(header, rows)
 
 
-def budget(rng):
-    groups = {name: data.group(name, rng) for name in ("buildings", "house", "solar")}
-    planted = {name: _planted(name, frames, 24, rng) for name, frames in groups.items()}
+def simulated(results: Results) -> str:
     rows = []
-    for value in BUDGETS:
-        cells = []
-        for trials in planted.values():
-            runs = _runs(Ours, trials, budget=value)
-            cells.append(f"{_rate(runs)} ({np.mean([*judging.told(Ours, runs).values()]):.0%})")
-        rows.append([value, *cells])
-    yield "budget", table(["`budget`", *planted], rows)
+    for group, figures in pooled(results).items():
+        names = [name for name in simulated_faults(group) if name in figures]
+        waste = [name for name in names if name in (CREEP_TOLD, EXCESS_KNOWN)]
+        others = [name for name in names if name not in waste]
+        for title, listed in (group, others), ("waste", waste):
+            if listed:
+                rows.append([title, "; ".join(f"{name}: {figures[name]:.0%}" for name in listed)])
+    return table(["", "Simulated faults told in time"], rows)
+
+
+def budgets(by_budget: Mapping[float, Results]) -> str:
+    columns = {}
+    for budget, results in by_budget.items():
+        rates = {group: f"{found[MESSAGES]:.1f}" for group, found in pooled(results).items()}
+        columns[f"`budget = {budget:g}`"] = rates
+    return _side_by_side(columns)
+
+
+def sources(recordings: Iterable[Recording]) -> str:
+    used_in: dict[str, dict[str, None]] = {}
+    for recording in recordings:
+        if recording.source in data.SOURCES:
+            used_in.setdefault(recording.source, {})[recording.group] = None
+    rows = [[name, ", ".join(used), data.SOURCES[name].credit] for name, used in used_in.items()]
+    return table(["Source", "Used in", "Credit"], rows)
