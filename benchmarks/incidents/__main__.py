@@ -27,7 +27,7 @@ def budget_tables(seed: int, processes: int) -> dict[str, str]:
     recordings = groups.recordings_of(groups.METERS)
     by_budget = {}
     for budget in BUDGETS:
-        setup = Setup(budget=budget, seed=seed, trial_share=0)
+        setup = Setup(budget=budget, seed=seed, most_trials=0)
         by_budget[budget] = for_each(partial(judge, setup=setup), recordings, processes)
     return {"incidents-budget": tables.budgets(by_budget)}
 

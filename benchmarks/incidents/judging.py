@@ -38,7 +38,7 @@ class Setup(NamedTuple):
     watch: type[Watch] = MonitorWatch
     budget: float = BUDGET
     seed: int = 0
-    trial_share: float = 1.0  # of each group's number of trials
+    most_trials: float = math.inf  # of each fault in a group
     most_days: int | None = None  # where unlabelled recordings are cut
 
 
@@ -100,7 +100,7 @@ def _planted(recording: Recording, setup: Setup) -> tuple[pd.DataFrame, list[tup
     if group.has_waste:
         faults += (waste.creeping_use, waste.wasteful_days)
     sharers = len(groups.recordings_of([recording.group]))
-    count = math.ceil(setup.trial_share * group.trials / sharers)
+    count = math.ceil(min(group.trials, setup.most_trials) / sharers)
     drawn = [(fault, fault(frame, rng)) for fault in faults * count]
     return frame, [(fault, trial) for fault, trial in drawn if trial is not None]
 

@@ -8,7 +8,7 @@ The starting values, the method, the objective and the list of constants were th
 with all these recordings in view. Leaving a source out removes only this last step of selection,
 so the left-out figures still flatter the scorer. Only new sources can show by how much.
 
-To be quick, the search takes the 16 constants in `CONSTANTS`, a quarter of the trials and the
+To be quick, the search takes the 16 constants in `CONSTANTS`, about 48 trials of a fault and the
 first two years of each unlabelled recording, and runs the scorer without the change detector.
 So it never tells the house's simulated `clamp off`, which is a change that fails to follow.
 """
@@ -53,7 +53,7 @@ CONSTANTS = (
     "drift_trend",
     "sustain",
 )
-TRIAL_SHARE = 0.25
+MOST_TRIALS = 48
 MOST_DAYS = 730
 LEAST_GAIN = 0.25  # in points: a step that gains less is not taken
 
@@ -188,7 +188,7 @@ def main() -> None:
         print(f"Skipped, since the scorer has no such constant: {', '.join(sorted(unknown))}")
     constants = args.constants or [name for name in CONSTANTS if name in TUNED]
     detectors = [] if args.constants else list(WITHOUT_DETECTOR)
-    setup = Setup(ScorerWatch, seed=args.seed, trial_share=TRIAL_SHARE, most_days=MOST_DAYS)
+    setup = Setup(ScorerWatch, seed=args.seed, most_trials=MOST_TRIALS, most_days=MOST_DAYS)
     found = search(constants, detectors, groups.recordings_of(args.groups), setup, args.processes)
     for marker, text in found.items():
         tables.publish(marker, text, write=args.write)
