@@ -13,6 +13,8 @@ FEWEST_READINGS = 8
 LULLS = 32
 # The pace is the mean of this many pauses, since readings may come in bursts.
 PAUSES = 256
+# Readings have a period once FEWEST_READINGS pauses running differ by less than this share.
+EVEN = 0.1
 GAPS = 10
 GAPS_KEPT = 15 * DAY
 # The smallest step is the meter's own once it has been seen this often.
@@ -37,6 +39,10 @@ class Readings(Struct):
     pace: float  # the mean pause
     lull: float  # the longest pause lately
     is_after_gap: bool
+    pause: float  # the last
+    even_pauses: int  # running, that were like the one before
+    period: float  # or 0, if they come unevenly or in bursts
+    is_unbroken: bool  # no gap lies before the newest, not even one that comes every night
     gaps: Annotated[Span[Gap], GAPS]  # the longest of the last weeks
     smallest_step: float
     smallest_steps: int  # how often it was seen
@@ -60,20 +66,33 @@ def take(readings: Readings, clock: Clock, value: float) -> None:
 @inner
 def lasted(readings: Readings, start: Moment) -> float:
     """The seconds from a reading to the newest, each of which stands for one usual pause."""
-    return readings.now.age - start.age + readings.pace
+    return readings.now.age - start.age + (readings.period or readings.pace)
 
 
 @inner
 def _pass_time(readings: Readings, clock: Clock) -> None:
     pause = clock.seconds - readings.heard
+    _learn_period(readings, pause)
     if readings.count > FEWEST_READINGS and pause > GAP * readings.lull > 0:
         _keep_gap(readings, clock.time - pause, pause)
         readings.is_after_gap = True
         pause = GAP * readings.lull
+    readings.is_unbroken = not (readings.is_after_gap or pause > GAP * readings.period > 0)
     if pause > 0:
         readings.lull = max(pause, readings.lull - pause / LULLS)
     readings.pace += (pause - readings.pace) / min(readings.count, PAUSES)
     readings.now.age += pause
+
+
+@inner
+def _learn_period(readings: Readings, pause: float) -> None:
+    is_even = abs(pause - readings.pause) < EVEN * pause
+    readings.even_pauses = readings.even_pauses + 1 if is_even else 0
+    readings.pause = pause
+    if readings.even_pauses >= FEWEST_READINGS:
+        readings.period = pause
+    if not readings.pace / GAP < readings.period < GAP * pause:
+        readings.period = 0.0
 
 
 @inner

@@ -30,7 +30,7 @@ class Repeats(Struct):
 @inner
 def on_reading(repeats: Repeats, stream: Stream, channel: Channel) -> None:
     readings = channel.readings
-    if readings.value != readings.previous or readings.is_after_gap:
+    if readings.value != readings.previous or not readings.is_unbroken:
         repeats.start = readings.now
         return
     is_zero = readings.value == 0

@@ -94,7 +94,7 @@ _BRIEF = 4
 @inner
 def _follow(own: Side, side: int, stream: Stream, channel: Channel) -> None:
     readings = channel.readings
-    if readings.is_after_gap:
+    if not readings.is_unbroken:
         own.depth = 0
     _push(own, side * readings.value, channel)
     factor = _factor(stream)
