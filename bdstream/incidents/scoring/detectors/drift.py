@@ -49,6 +49,7 @@ class Drift(Struct):
     # The means that `_sum` has found.
     observed: float
     expected: float
+    days: Int32  # that they are of
 
 
 @inner
@@ -103,9 +104,11 @@ def open_if_moving(
 def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
     observed, expected = rounded(evidence.observed), rounded(evidence.usual)
     seen, known = words.amounts(observed, expected)
+    # Holidays are left out, and days on which it or a cause was not heard.
+    days = "in" if evidence.detail == 7 else f"on {evidence.detail:.0f} of"
     text = (
         f"has been drifting {'up' if evidence.side == HIGH else 'down'} for "
-        f"{words.length(evidence.seconds)}: it averaged {seen} in the last 7 days, "
+        f"{words.length(evidence.seconds)}: it averaged {seen} {days} the last 7 days, "
         f"where {known} used to be usual"
     )
     if causes := words.allowed_for(channel):
@@ -127,6 +130,7 @@ def _residual(drift: Drift, stream: Stream, channel: Channel, last: int, days: i
         return math.nan
     drift.observed = observed / count
     drift.expected = expected / count
+    drift.days = count
     return 2 * (observed - expected) / (abs(observed) + abs(expected))
 
 
@@ -166,6 +170,7 @@ def _open(drift: Drift, stream: Stream, channel: Channel, side: int, today: int,
     evidence.start = alarm.start
     evidence.observed = drift.observed
     evidence.usual = drift.expected
+    evidence.detail = drift.days
 
 
 @inner
