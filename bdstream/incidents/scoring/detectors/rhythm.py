@@ -177,6 +177,9 @@ def _weigh(
     length, start = side * median(lengths, count), _start(spells, count)
     if not channel.alarm.is_open and start.age <= channel.alarm.odd.age:
         return
+    # Where readings come in bursts, a length is known only to within the pause between.
+    if abs(length - _usual_length(spells)) < channel.readings.lull - channel.readings.pace:
+        return
     if report(stream, channel, RHYTHM, NEITHER, found, start, length, _usual_length(spells)):
         channel.evidence.detail = rhythm.is_on
         channel.evidence.hold = 3 * max(channel.evidence.seconds / count, _usual_cycle(rhythm))
