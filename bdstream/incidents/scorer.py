@@ -67,11 +67,15 @@ class Scorer:
     def make_room(self, days: Sequence[int]) -> None:
         """So that these days take the place of none that is still to be kept."""
         for day in days:
-            while (room := self.stream.capacity) < DAYS_KEPT:
-                held = self.days["number"][:, day % room].tolist()
-                if not any(0 < abs(day - other) < DAYS_KEPT for other in held):
-                    break
-                self.lay_out(self.names, min(room + min(room, _MORE_ROOM), DAYS_KEPT))
+            room = self.stream.capacity
+            if room == DAYS_KEPT:
+                return
+            held = self.days["number"]
+            held = held[(day - DAYS_KEPT < held) & (held < day + DAYS_KEPT)]
+            while room <= held.max(initial=day) - held.min(initial=day) and room < DAYS_KEPT:
+                room = min(room + min(room, _MORE_ROOM), DAYS_KEPT)
+            if room > self.stream.capacity:
+                self.lay_out(self.names, room)
 
     def lay_out(self, names: Sequence[str], room: int | None = None) -> None:
         """Have these channels, with room for so many days. Those that stay keep their state."""
