@@ -58,6 +58,7 @@ class SavedWatcher(msgspec.Struct, Generic[Learned]):
     dropped: list[str]
     mutes: dict[str, float]
     lesson: SavedLesson[Learned] | None
+    earlier_lessons: list[SavedLesson[Learned]] = []
 
 
 class Envelope(Versioned, frozen=True):

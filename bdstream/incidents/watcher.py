@@ -26,6 +26,8 @@ from bdstream.stream.tracker import Tracker, plain
 
 # Among the mutes, this name stands for every channel.
 ALL = ""
+# So many whole pasts may wait behind the newest, for channels that are absent or have a concern.
+_EARLIER_LESSONS = 3
 
 
 class Watcher:
@@ -39,6 +41,7 @@ class Watcher:
         self._dropped: list[str] = []  # channels whose incidents end at the next row
         self.mutes: Mapping[str, float] = {}  # until when, on the wall clock
         self._lesson: Lesson | None = None
+        self._earlier_lessons: list[Lesson] = []
         self._channels: tuple[str, ...] = ()
         self._adopt(Policy(Scorer(settings), PolicyState()))
         self._scorer.clock.rows = tracker.rows
@@ -124,6 +127,8 @@ class Watcher:
         wanted = part.lesson, part.part, part.channels
         if lesson is None or (lesson.id, lesson.next_part, lesson.channels) != wanted:
             raise Refusal("another past is being learned for this stream: try again")
+        if not part.part and self._lesson is not None and self._lesson.next_part is None:
+            self._earlier_lessons = [*self._earlier_lessons, self._lesson][-_EARLIER_LESSONS:]
         self._lesson, studied = lesson, lesson.study(part)
         self._hand_over()
         return studied
@@ -142,8 +147,9 @@ class Watcher:
         """Drop a channel. An incident that it shares with others goes on as theirs."""
         self._add_channels()
         now, news = self._now(), []
-        if self._lesson is not None:
-            self._lesson.waiting = [other for other in self._lesson.waiting if other != name]
+        for lesson in *self._earlier_lessons, self._lesson:
+            if lesson is not None:
+                lesson.waiting = [other for other in lesson.waiting if other != name]
         for case in [case for case in self._casebook.cases if name in case.channels]:
             self._strike(case.end_concerns_of(name))
             if case.keys:
@@ -175,6 +181,7 @@ class Watcher:
             dropped=self._dropped,
             mutes=dict(self.mutes),
             lesson=None if self._lesson is None else saving.save_lesson(self._lesson),
+            earlier_lessons=[saving.save_lesson(one) for one in self._earlier_lessons],
         )
         return saving.encode(saved)
 
@@ -189,6 +196,8 @@ class Watcher:
         watcher.mutes = saved.mutes
         if saved.lesson is not None:
             watcher._lesson = saving.load_lesson(saved.lesson, settings)
+        for lesson in saved.earlier_lessons:
+            watcher._earlier_lessons.append(saving.load_lesson(lesson, settings))
         policy = saving.load_scorer(saved.arrays, settings)
         if saved.timezone != settings.timezone:
             policy.scorer.change_zone(policy.scorer.clock.offset)
@@ -205,6 +214,9 @@ class Watcher:
         policy.set_bar()
 
     def _hand_over(self) -> None:
+        for lesson in self._earlier_lessons:
+            lesson.hand_over(self._policy)
+        self._earlier_lessons = [lesson for lesson in self._earlier_lessons if lesson.waiting]
         if self._lesson is not None and self._lesson.next_part is None:
             self._lesson.hand_over(self._policy)
             self._lesson = self._lesson if self._lesson.waiting else None
