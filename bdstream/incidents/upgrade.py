@@ -5,16 +5,25 @@ then taken from its own summaries. Jumps and noise begin with wide limits, and r
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from bdstream.arrays import Floats
 from bdstream.incidents import saving
 from bdstream.incidents.episodes import Episode
+from bdstream.incidents.format2 import (
+    COUNTED_RUNGS,
+    QUIET_READINGS,
+    REPEAT,
+    RUNGS,
+    TIMED_RUNGS,
+    TOLD,
+    Arrays,
+    OldChannel,
+    hourly_means,
+)
 from bdstream.incidents.lessons import leave_open_faults, study
 from bdstream.incidents.localtime import WallClock, zone_of
 from bdstream.incidents.policy import Policy, PolicyState
@@ -27,19 +36,7 @@ from bdstream.incidents.scoring.history import mark
 from bdstream.incidents.scoring.readings import QUANTA
 from bdstream.incidents.scoring.state import HIGH, LOW, NEITHER, Channel
 from bdstream.incidents.settings import NewsSettings
-from bdstream.stream.columns import Columns
 
-_Arrays = dict[str, Columns]
-
-# Format 2's measures: the high side's rungs, the low side's, the repeat, and then pairs of means.
-_COUNTED_RUNGS = np.array([1, 2, 3, 4, 6, 8])
-_TIMED_RUNGS = 4 * DAY * np.sqrt(2) ** np.arange(-32, 1)
-_RUNGS = len(_COUNTED_RUNGS) + len(_TIMED_RUNGS)
-_REPEAT = 2 * _RUNGS
-# It added this many readings to a repeat's length.
-_QUIET_READINGS = 12
-# Of its three pieces of evidence, the one that a concern told.
-_TOLD = 2
 # These detectors see only hourly means, so a replay teaches them all.
 _HOURLY = ("schedule", "shift", "relation", "drift")
 
@@ -48,7 +45,7 @@ def decode_watcher(data: bytes, settings: NewsSettings) -> SavedWatcher[SavedSco
     envelope = saving.open_envelope(data)
     if envelope.format > 2:
         return msgspec.msgpack.decode(envelope.state, type=SavedWatcher[SavedScorer])
-    saved: SavedWatcher[Any] = msgspec.msgpack.decode(envelope.state, type=SavedWatcher[_Arrays])
+    saved: SavedWatcher[Any] = msgspec.msgpack.decode(envelope.state, type=SavedWatcher[Arrays])
     settings = msgspec.structs.replace(settings, timezone=saved.timezone)
     saved.arrays = _upgrade(saved.arrays, saved.channels, settings)
     if saved.lesson is not None:
@@ -56,41 +53,10 @@ def decode_watcher(data: bytes, settings: NewsSettings) -> SavedWatcher[SavedSco
     return saved
 
 
-@dataclass
-class _Old:
-    """One channel of format 2. Its values are kept less its first, the `origin`."""
-
-    arrays: _Arrays
-    count: int
-    number: int
-
-    def column(self, field: str, kind: str = "f8", array: str = "channels") -> NDArray[Any]:
-        values = np.frombuffer(self.arrays[array][field], f"<{kind}")
-        return np.asarray(values.reshape(self.count, -1)[self.number])
-
-    def real(self, field: str) -> float:
-        return float(self.column(field)[0])
-
-    def whole(self, field: str) -> int:
-        return int(self.column(field, "i8")[0])
-
-    def moment(self, array: str, place: int) -> Moment:
-        row = self.column("row", "i8", array)[place]
-        time, age = (self.column(field, "f8", array)[place] for field in ("time", "age"))
-        return Moment(row=int(row), time=time, age=age)
-
-    def reading(self, kept: Any) -> float:
-        """The shortest decimal that is kept as this, so that a repeated value stays exact."""
-        origin = self.real("origin")
-        value = float(kept) + origin
-        decimals = (round(value, digits) for digits in range(16))
-        return next((one for one in decimals if type(kept)(one - origin) == kept), value)
-
-
-def _upgrade(arrays: _Arrays, names: list[str], settings: NewsSettings) -> SavedScorer:
-    olds = [_Old(arrays, len(names), number) for number in range(len(names))]
+def _upgrade(arrays: Arrays, names: list[str], settings: NewsSettings) -> SavedScorer:
+    olds = [OldChannel(arrays, len(names), number) for number in range(len(names))]
     scorer = _replay(olds, names, settings)
-    clock, old_clock = scorer.clock, _Old({"channels": arrays["clock"]}, 1, 0)
+    clock, old_clock = scorer.clock, OldChannel({"channels": arrays["clock"]}, 1, 0)
     for field in "seconds", "time", "step", "behind", "advanced", "run", "offset":
         setattr(clock, field, old_clock.real(field))
     clock.rows = old_clock.whole("rows")
@@ -108,9 +74,9 @@ def _upgrade(arrays: _Arrays, names: list[str], settings: NewsSettings) -> Saved
     return saving.save_scorer(policy)
 
 
-def _replay(olds: list[_Old], names: list[str], settings: NewsSettings) -> Scorer:
+def _replay(olds: list[OldChannel], names: list[str], settings: NewsSettings) -> Scorer:
     """A scorer that has only what the hourly means teach."""
-    means = [_hourly_means(old) for old in olds]
+    means = [hourly_means(old) for old in olds]
     hours = sorted({hour for own in means for hour in own})
     values = np.array([[own.get(hour, math.nan) for own in means] for hour in hours])
     policy = Policy(Scorer(settings, names), PolicyState())
@@ -126,19 +92,7 @@ def _replay(olds: list[_Old], names: list[str], settings: NewsSettings) -> Score
     return scorer
 
 
-def _hourly_means(old: _Old) -> dict[int, float]:
-    """By local hour, up to the open one, and without those that lay in a concern."""
-    hours = (24 * old.column("days", "i8")[:, None] + np.arange(24)).ravel()
-    means = old.column("values", "f4", "hours").astype(float) + old.real("origin")
-    is_kept = np.isfinite(means) & ~old.column("values", "?", "shunned")
-    is_kept &= hours < old.whole("hour")
-    kept = dict(zip(hours[is_kept].tolist(), means[is_kept].tolist(), strict=True))
-    if old.real("hour_count") and not math.isnan(old.real("time")):
-        kept[old.whole("hour")] = old.real("hour_sum") / old.real("hour_count") + old.real("origin")
-    return kept
-
-
-def _take_readings(old: _Old, scorer: Scorer, channel: Channel) -> None:
+def _take_readings(old: OldChannel, scorer: Scorer, channel: Channel) -> None:
     readings = channel.readings
     readings.count = old.whole("readings")
     readings.value = readings.previous = old.reading(old.real("value"))
@@ -154,7 +108,7 @@ def _take_readings(old: _Old, scorer: Scorer, channel: Channel) -> None:
         readings.quantum = readings.smallest_step if quanta >= QUANTA else 0.0
 
 
-def _take_hours(old: _Old, scorer: Scorer, channel: Channel) -> None:
+def _take_hours(old: OldChannel, scorer: Scorer, channel: Channel) -> None:
     """Put the replay's hours among the stream's own rows and ages, and widen them to readings."""
     hours, now, origin = channel.hours, channel.readings.now, old.real("origin")
     for moments in parts_with(scorer.channels["hours"][old.number : old.number + 1], "row"):
@@ -170,15 +124,15 @@ def _take_hours(old: _Old, scorer: Scorer, channel: Channel) -> None:
     channel.band.low, channel.band.high = old.column("band") + origin
 
 
-def _take_extremes(old: _Old, scorer: Scorer, channel: Channel) -> None:
+def _take_extremes(old: OldChannel, scorer: Scorer, channel: Channel) -> None:
     """Fill the blocks. Their limits are set at the next reading."""
     past = _blocks(old, scorer, channel)
     level, own = scorer.channels["level"][old.number], scorer.detectors[old.number]
     origin, pace = old.real("origin"), max(old.real("pace"), 1e-9)
-    lengths = np.maximum.accumulate([*(pace * _COUNTED_RUNGS), *_TIMED_RUNGS])
+    lengths = np.maximum.accumulate([*(pace * COUNTED_RUNGS), *TIMED_RUNGS])
     held = pace * np.maximum(1.0, np.ceil(stays.LENGTHS[: stays.RUNGS] / pace))
     rungs = np.searchsorted(lengths, 1.001 * held) - 1
-    high, low = past[:, rungs].T + origin, past[:, _RUNGS + rungs].T - origin
+    high, low = past[:, rungs].T + origin, past[:, RUNGS + rungs].T - origin
     _fill(own["stays"]["high"]["rungs"], high)
     _fill(own["stays"]["low"]["rungs"], low)
     _fill(level["highest"], high[0])
@@ -191,13 +145,13 @@ def _take_extremes(old: _Old, scorer: Scorer, channel: Channel) -> None:
     channel.level.spread = old.real("spread")
     _fill(level["means"], np.full(len(past), channel.level.centre))
     _fill(level["distances"], np.full(len(past), channel.level.spread))
-    repeated = np.exp(past[:, _REPEAT]) - _QUIET_READINGS * old.real("learned_pace")
+    repeated = np.exp(past[:, REPEAT]) - QUIET_READINGS * old.real("learned_pace")
     chances = np.array([[max(repeats.CHANCE * pace, repeats.STALL)], [repeats.CHANCE * pace]])
     measures = np.log(np.maximum(repeated, 0.0) + pace + chances)
-    _fill(own["repeats"]["usual"], np.where(np.isfinite(past[:, _REPEAT]), measures, -np.inf))
+    _fill(own["repeats"]["usual"], np.where(np.isfinite(past[:, REPEAT]), measures, -np.inf))
 
 
-def _blocks(old: _Old, scorer: Scorer, channel: Channel) -> Floats:
+def _blocks(old: OldChannel, scorer: Scorer, channel: Channel) -> Floats:
     """Lay out the blocks. Returns the old measures' highest in each, as (blocks, measures)."""
     blocks, count, age = channel.blocks, old.whole("blocks"), old.real("age")
     edges, allowed = old.column("edges"), old.column("allowed", "f4", "measures")
@@ -205,17 +159,17 @@ def _blocks(old: _Old, scorer: Scorer, channel: Channel) -> Floats:
     if not old.whole("alarms"):
         past[-1:] = np.maximum(past[-1:], old.column("current", "f4", "measures"))
     past = np.maximum(past, allowed)
-    for side in past[:, :_RUNGS], past[:, _RUNGS:_REPEAT]:
+    for side in past[:, :RUNGS], past[:, RUNGS:REPEAT]:
         side[:, ::-1] = np.maximum.accumulate(side[:, ::-1], axis=1)
     if blocks.count < count:
         forget_extremes(scorer.detectors[old.number : old.number + 1])
         blocks.count = blocks.added = min(BLOCKS, max(count, int((age - edges[0]) / DAY)))
         blocks.length = min(DAY, (age - edges[0]) / blocks.count)
     blocks.began = age
-    blocks.readings = blocks.copies = 0
-    blocks.is_due = old.whole("readings") > 0
-    if not blocks.is_due:
-        blocks.copies = 1
+    blocks.readings = 0
+    if old.whole("readings"):
+        blocks.is_due = True
+        blocks.copies = 0
     starts, ends = edges[:count], np.append(edges[1:count], age)[:count]
     mapped = np.empty((blocks.count, len(allowed)))
     for place in range(blocks.count):
@@ -229,7 +183,7 @@ def _fill(extremes: Records, past: Floats) -> None:
     extremes["past"][..., : past.shape[-1]] = past
 
 
-def _take_stays(old: _Old, scorer: Scorer) -> None:
+def _take_stays(old: OldChannel, scorer: Scorer) -> None:
     """Those under way, and the repeat. Of too many, the shortest are left out."""
     own = scorer.scoring.detectors[old.number]
     levels = old.column("level", "f4", "stays")
@@ -243,22 +197,22 @@ def _take_stays(old: _Old, scorer: Scorer) -> None:
     own.repeats.start = Moment(row=row, time=time, age=age)
 
 
-def _open_alarm(old: _Old, scorer: Scorer, channel: Channel) -> Episode:
+def _open_alarm(old: OldChannel, scorer: Scorer, channel: Channel) -> Episode:
     """It has been told on all sides, so that the same fault is no further news."""
     alarm, readings = channel.alarm, channel.readings
-    measure = int(old.column("measure", "i8", "evidence")[_TOLD])
-    if measure <= _REPEAT:
-        side = (HIGH, LOW, NEITHER)[measure // _RUNGS]
+    measure = int(old.column("measure", "i8", "evidence")[TOLD])
+    if measure <= REPEAT:
+        side = (HIGH, LOW, NEITHER)[measure // RUNGS]
     else:
-        side = (HIGH, LOW)[(measure - _REPEAT - 1) % 2]
+        side = (HIGH, LOW)[(measure - REPEAT - 1) % 2]
     alarm.is_open = alarm.is_told = True
     alarm.sides = 0b111
     alarm.evidence.side = side
-    alarm.start = alarm.evidence.start = old.moment("evidence", _TOLD)
+    alarm.start = alarm.evidence.start = old.moment("evidence", TOLD)
     alarm.odd = Moment(row=readings.now.row, time=old.real("odd_time"), age=old.real("odd"))
     for field in "opened", "told", "until", "patience":
         setattr(alarm, field, old.real(field))
-    if measure > _REPEAT:
+    if measure > REPEAT:
         # A mean is found to be odd again only when an hour ends.
         alarm.until = max(alarm.until, readings.now.age + 1.5 * HOUR + readings.pace)
     alarm.review = math.inf
@@ -268,5 +222,5 @@ def _open_alarm(old: _Old, scorer: Scorer, channel: Channel) -> Episode:
     if not math.isnan(alarm.start.time):
         first = local_hour(scorer.clock, alarm.start.time)
         mark(scorer.stream, old.number, first, channel.hours.open.number, True)
-    is_stuck = (measure <= _REPEAT and measure % _RUNGS >= len(_COUNTED_RUNGS)) or side == NEITHER
-    return Episode(alarm.start.age, 0.0, side, 0.0, is_stuck)
+    is_long_stay = measure < REPEAT and measure % RUNGS >= len(COUNTED_RUNGS)
+    return Episode(alarm.start.age, 0.0, side, 0.0, is_long_stay or measure == REPEAT)
