@@ -40,6 +40,8 @@ APPLIANCES = [
     Appliance("fridge", 140, 4, on=(80, 130), off=(110, 190)),
     Appliance("lights", 300, 3, on=(150, 400), off=(200, 500), is_metered=False, hours=(16, 20)),
 ]
+# Where rows are minutes, the fridge cycles about as often as a real one.
+_ROUTINE_FRIDGE = Appliance("fridge", 140, 4, on=(25, 40), off=(40, 65))
 _STANDBY, _STANDBY_NOISE, _METER_NOISE = 230.0, 9.0, 0.4
 _SPIKE_CHANCE = 1 / 250
 # Switchings stay this many rows apart, so that the truth names each one's channels beyond doubt.
@@ -60,6 +62,8 @@ def simulate_house(samples: int, seed: int = 0, has_routine: bool = False) -> Ho
     crowded = np.zeros(samples, bool)
     for appliance in APPLIANCES:
         habit = appliance if has_routine else appliance._replace(hours=(0, 24))
+        if has_routine and appliance.name == _ROUTINE_FRIDGE.name:
+            habit = _ROUTINE_FRIDGE
         switchings = _switchings(habit, crowded, random)
         is_on = np.searchsorted(switchings, np.arange(samples), side="right") % 2
         draw = is_on * random.normal(appliance.power, appliance.noise, samples)
