@@ -29,7 +29,7 @@ def test_json_has_the_daemons_revisions_and_nothing_else(command, kitchen):
 def test_the_table_and_the_picture_have_each_sentence_and_its_end(command, kitchen, tmp_path):
     image = tmp_path / "story.svg"
     result = command("backtest", *kitchen, "--incidents", "--timezone", "+01:00", "--plot", image)
-    assert result.out.startswith("3 incidents in 15,840 rows.\n")
+    assert result.out.startswith("3 incidents in 23,040 rows.\n")
     assert re.findall(r"  (recovered|accepted|open)  ", result.out) == [
         "recovered",
         "accepted",

@@ -9,14 +9,14 @@ from bdstream.records import Incident, news_json
 from tests.incidents.scenes import DAY, failing_fridge, noise
 from tests.signals import START
 
-ROWS = 11 * DAY
+ROWS = 16 * DAY
 # The first outage recovers, the second is accepted, and then the voltage leaps.
 OPEN_AT, RECOVERED_AT = 4 * DAY + 200, 5 * DAY
 TOML = '[streams.kitchen.channels.fridge]\nunit = "W"\n'
 
 
 def messages(stream="kitchen"):
-    watts, volts = failing_fridge(11, (4, 6), (7, 96)), (230 + noise(ROWS)).round(1)
+    watts, volts = failing_fridge(ROWS // DAY, (4, 6), (7, 9 * 24)), (230 + noise(ROWS)).round(1)
     volts[-200:] += 30
     return [
         {"stream": stream, "time": START + 60 * row, "values": {"fridge": fridge, "volts": volt}}

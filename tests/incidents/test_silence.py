@@ -70,10 +70,12 @@ def test_its_nights_do_not_excuse_a_silence_at_noon():
     assert wall.story[2:] == [(None, "a")]
 
 
-def test_one_channel_that_stays_silent_is_accepted_after_days_as_not_recovered():
+def test_one_channel_that_stays_silent_is_accepted_after_a_week_as_not_recovered():
     wall = Wall()
     wall.send(0, HOUR, 300, "ab")
-    wall.send(HOUR, 4 * DAY, 300, "a")
+    wall.send(HOUR, 7 * DAY, 300, "a")
+    assert wall.story == [(None, "b")]
+    wall.send(7 * DAY, 8 * DAY, 300, "a")
     assert wall.story == [(None, "b"), ("accepted", "b")] and "not recovered" in wall.told[1].text
 
 

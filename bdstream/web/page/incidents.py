@@ -25,7 +25,13 @@ _MOST_AROUND = 14 * _DAY
 _COLUMNS = 7
 _WATTS = ("mW", "W", "kW", "MW", "GW")
 # What a channel has yet to learn, and the age by which it has.
-_STAGES = (("its usual levels", _DAY), ("its times of day", 7 * _DAY), ("its week", 28 * _DAY))
+_STAGES = (
+    ("its usual levels", _DAY),
+    ("its rhythm and relations", 3 * _DAY),
+    ("to tell lasting shifts", 10 * _DAY),
+    ("its week", 14 * _DAY),
+    ("to tell drift", 16 * 7 * _DAY),
+)
 
 
 def listed(log: EventLog, views: Mapping[str, StreamView], config: Config) -> Document:
