@@ -20,7 +20,7 @@ NEAR_SHARE = 0.25
 # Channels that join are told of together: this many rows after the last revision, and that many
 # times as long after each further one.
 GATHER_ROWS = 12
-GATHER_GROWTH = 4
+GATHER_GROWTH = 10
 # What is found after this many messages waits for the closing one.
 MOST_MESSAGES = 3
 NEVER = 2**62

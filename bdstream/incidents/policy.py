@@ -15,18 +15,17 @@ from bdstream.incidents.episodes import Episode
 from bdstream.incidents.scorer import Scorer
 from bdstream.incidents.scoring import alarm as alarms
 from bdstream.incidents.scoring import detectors
-from bdstream.incidents.scoring.clock import HOUR, MONTH, local_hour
+from bdstream.incidents.scoring.clock import HOUR, MONTH, WEEK, local_hour
 from bdstream.incidents.scoring.detectors import drift, relation
 from bdstream.incidents.scoring.history import mark
-from bdstream.incidents.scoring.state import HIGH, LOW, Alarm, Channel
+from bdstream.incidents.scoring.level import set_band
+from bdstream.incidents.scoring.state import Alarm, Channel
 from bdstream.incidents.scoring.words import Finding, Words
 from bdstream.incidents.settings import BUDGET
 from bdstream.records import Outcome
 
-# Messages count as beyond the budget after this many. No number of them widens limits by more than
-# that factor, so that no real fault is held back.
-GRACE = 2.0
-STRICTEST = 2.0
+# Messages count as beyond the budget after this many.
+GRACE = 1.0
 # The default budget has room for this many ordinary channels.
 FEW_CHANNELS = 3
 # These say nothing of how much was used.
@@ -61,19 +60,20 @@ class Policy:
         return self.state.memories.setdefault(name, Memory())
 
     def count_messages(self, count: int) -> None:
-        state, seconds = self.state, self.scorer.clock.seconds
-        paid = self.scorer.settings.budget * (seconds - state.debt_seconds) / MONTH
-        state.debt = max(0.0, state.debt - paid) + count
-        state.debt_seconds = seconds
+        """Each channel has its share of the budget to spend. More than that makes a debt."""
+        state, scorer = self.state, self.scorer
+        rate = scorer.settings.budget * min(self._judged() / FEW_CHANNELS, 1) / MONTH
+        state.debt = max(0.0, state.debt - rate * (scorer.clock.seconds - state.debt_seconds))
+        state.debt += count
+        state.debt_seconds = scorer.clock.seconds
         self.set_bar()
 
     def set_bar(self) -> None:
-        scorer, tuning = self.scorer, self.scorer.stream.tuning
-        judged = [name for name in scorer.names if name not in scorer.settings.causes]
-        bar = (BUDGET / scorer.settings.budget) ** tuning.budget_power
-        bar *= max(len(judged) / FEW_CHANNELS, 1) ** tuning.channel_power
+        stream, tuning = self.scorer.stream, self.scorer.stream.tuning
+        stream.bar = (BUDGET / self.scorer.settings.budget) ** tuning.budget_power
+        stream.bar *= max(self._judged() / FEW_CHANNELS, 1) ** tuning.channel_power
         strictness = 1 + tuning.strictness * max(0.0, self.state.debt - GRACE)
-        scorer.stream.bar = bar * min(strictness, STRICTEST)
+        stream.strictness = min(strictness, tuning.strictest)
 
     def begin_day(self, time: float) -> None:
         scorer = self.scorer
@@ -121,6 +121,7 @@ class Policy:
             self._end_drift(channel)
         elif channel.alarm.is_open:
             self._silence(channel)
+            set_band(channel)
             if (episode := self.memory(name).open) is not None:
                 episode.is_accepted = True
 
@@ -142,6 +143,9 @@ class Policy:
             channel.alarm.is_open = False
             _drop_block(channel)
 
+    def _judged(self) -> int:
+        return max(len(self.scorer.names) - len(self.scorer.settings.causes), 1)
+
     def _channel(self, name: str) -> Channel:
         return self.scorer.stream.channels[self.scorer.names.index(name)]
 
@@ -160,43 +164,31 @@ class Policy:
     def _opened(self, channel: Channel, is_new: bool) -> list[Concern | Ending]:
         alarm, name = channel.alarm, self.scorer.names[channel.number]
         memory, finding = self.memory(name), self._describe(channel, alarm)
+        if not is_new and not alarm.is_told and alarm.evidence.is_further:
+            # A fault has come during an alarm that was no news.
+            alarm.start = alarm.evidence.start
+            alarm.opened = channel.readings.now.age
+            alarm.running_excess = alarm.excess = 0.0
+            memory.open = episodes.begin(channel, finding.kind)
         if is_new:
-            is_stuck = finding.kind == "stuck"
-            memory.open = Episode(alarm.start.age, 0.0, alarm.evidence.side, 0.0, is_stuck)
-            self._measure(channel, memory.open)
-            usual = episodes.usual_length(memory.episodes, memory.open, _is_idle(channel))
-            if usual > alarm.evidence.seconds:
-                alarm.review = alarm.start.age + usual
+            memory.open = episodes.begin(channel, finding.kind)
+            if episodes.is_habit(memory.episodes, memory.open, channel):
                 return []
-            is_brief = (
-                alarm.evidence.detector == alarms.JUMP
-                or alarm.evidence.start.row >= channel.readings.now.row - 1
-            )
-            for earlier in episodes.relapses(memory.episodes, memory.open, is_brief):
-                pause = memory.open.began - earlier.began
-                alarm.patience = max(alarm.patience, min(episodes.LONGER * pause, episodes.RELAPSE))
-                alarm.until = alarm.opened + alarm.patience
-                alarm.sides |= 1 << earlier.side + 1
-        if not alarm.is_told:
-            if _is_more_drift(channel) or (
-                memory.accepted and acceptance.is_way_back(self.scorer, channel, memory.accepted)
-            ):
-                return []
-            if not is_new and alarm.evidence.is_further:
-                self._start_again(channel, memory, finding)
+            episodes.await_relapse(memory.episodes, memory.open, channel)
+        if not alarm.is_told and self._is_known(channel, memory):
+            return []
         alarm.is_told = True
         self._mark(channel, alarm.start.time, True)
-        self.count_messages(1)
+        self.count_messages(alarm.evidence.score < self.scorer.stream.tuning.plain)
         return [self._concern(name, channel, alarm, finding)]
 
-    def _start_again(self, channel: Channel, memory: Memory, finding: Finding) -> None:
-        """A fault has come during an alarm that was no news."""
-        alarm = channel.alarm
-        alarm.start = alarm.evidence.start
-        alarm.opened = channel.readings.now.age
-        alarm.running_excess = alarm.excess = 0.0
-        is_stuck = finding.kind == "stuck"
-        memory.open = Episode(alarm.start.age, 0.0, alarm.evidence.side, 0.0, is_stuck)
+    def _is_known(self, channel: Channel, memory: Memory) -> bool:
+        """Whether an alarm is more of a drift, or the way back from what was accepted."""
+        evidence = channel.alarm.evidence
+        if channel.drift.is_open and evidence.side == channel.drift.evidence.side:
+            return evidence.detector != alarms.JUMP and evidence.size < channel.drift.size
+        accepted = memory.accepted
+        return accepted is not None and acceptance.is_way_back(self.scorer, channel, accepted)
 
     def _lasted(self, channel: Channel) -> list[Concern | Ending]:
         """It is the new normal, or else it is still moving and goes on as drift."""
@@ -214,14 +206,12 @@ class Policy:
         alarm, name = channel.alarm, self.scorer.names[channel.number]
         alarm.is_open = False
         memory = self.memory(name)
-        if memory.open is not None:
-            self._measure(channel, memory.open)
-            memory.open.seconds = alarm.odd.age - alarm.start.age + channel.readings.pace
-            if earlier := episodes.week_before(memory.episodes, memory.open):
-                self._learn_hours(channel, earlier, memory.open)
-            elif outcome == "recovered" and _was_outage(alarm, memory.open):
+        if (episode := memory.open) is not None:
+            weekly = episodes.end(memory.episodes, episode, channel)
+            # In the first week, nothing is known of what a weekday brings.
+            self._learn_hours(channel, [episode] if episode.began < WEEK else weekly)
+            if outcome == "recovered" and not weekly and episodes.was_outage(episode, alarm):
                 _drop_block(channel)
-            episodes.add(memory.episodes, memory.open)
             memory.open = None
         if not alarm.is_told:
             return []
@@ -265,7 +255,7 @@ class Policy:
             first = local_hour(self.scorer.clock, time) + skip
             mark(self.scorer.stream, channel.number, first, channel.hours.open.number, is_fault)
 
-    def _learn_hours(self, channel: Channel, *weekly: Episode) -> None:
+    def _learn_hours(self, channel: Channel, weekly: list[Episode]) -> None:
         """What comes every week is part of the week, and must not be set aside as a fault."""
         now = channel.readings.now
         if math.isnan(now.time):
@@ -274,11 +264,6 @@ class Policy:
             first = local_hour(self.scorer.clock, now.time - (now.age - episode.began))
             last = first + math.ceil(episode.seconds / HOUR)
             mark(self.scorer.stream, channel.number, first, last, False)
-
-    def _measure(self, channel: Channel, episode: Episode) -> None:
-        alarm, centre = channel.alarm, channel.level.centre
-        peaks = {HIGH: alarm.highest - centre, LOW: centre - alarm.lowest}
-        episode.peak = max(peaks.get(episode.side, 0.0), 0.0)
 
     def _words(self, channel: Channel) -> Words:
         scorer = self.scorer
@@ -313,31 +298,9 @@ class Policy:
         return alarm.excess if is_known else None
 
 
-def _is_idle(channel: Channel) -> bool:
-    """Whether it reads the same all through a usual day."""
-    level = channel.level
-    return level.highest.median + level.lowest.median <= 0.05 * abs(channel.alarm.evidence.size)
-
-
-def _was_outage(alarm: Alarm, episode: Episode) -> bool:
-    """Whether it stayed stuck for as long again after it was told. That is never learned."""
-    return (
-        alarm.is_told
-        and episode.is_stuck
-        and episode.seconds > 2 * (alarm.opened - alarm.start.age)
-    )
-
-
 def _drop_block(channel: Channel) -> None:
     channel.blocks.is_due = True
     channel.blocks.copies = 0
-
-
-def _is_more_drift(channel: Channel) -> bool:
-    drift, evidence = channel.drift, channel.alarm.evidence
-    if not drift.is_open or evidence.side != drift.evidence.side:
-        return False
-    return evidence.detector != alarms.JUMP and evidence.size < drift.size
 
 
 def _known(time: float) -> float | None:

@@ -46,7 +46,7 @@ class Scorer:
         self.clock.step = UNTIMED_STEP
         self.clock.last_holiday = -math.inf
         self.stream.tuning = TUNING
-        self.stream.bar = 1.0
+        self.stream.bar = self.stream.strictness = 1.0
         self.stream.spare = span(float, _SPARE)
         self.names: tuple[str, ...] = ()
         self.lay_out(names, _FIRST_ROOM)

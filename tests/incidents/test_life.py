@@ -61,7 +61,7 @@ def test_a_fault_is_told_each_time_that_it_comes_back():
 
 
 def test_what_comes_back_every_week_is_a_habit():
-    assert after(15 * 96, office(42)) == []
+    assert [i for i in after(14 * 96, office(42)) if i.status == "open"] == []
 
 
 def test_what_a_person_accepts_is_not_told_again_but_something_worse_is():
@@ -88,17 +88,25 @@ def test_a_level_that_is_accepted_at_once_is_not_told_again_as_it_lasts():
     assert incidents(frame[8 * DAY + 30 :], monitor) == []
 
 
-def test_a_fault_that_lasts_is_accepted_after_days_and_does_not_look_mended():
-    opened, closed = after(4 * DAY, timed(freezer=failing_fridge(12, (4, 8 * 24))))
+def test_a_fault_that_lasts_is_accepted_after_a_week_and_does_not_look_mended():
+    opened, closed = after(4 * DAY, timed(freezer=failing_fridge(14, (4, 10 * 24))))
     assert (closed.outcome, "freezer has not recovered" in closed.text) == ("accepted", True)
-    assert 2 * DAY <= closed.detected_index - opened.detected_index <= 3 * DAY
+    assert 7 * DAY <= closed.detected_index - opened.detected_index <= 8 * DAY
 
 
 def test_a_new_normal_is_watched_and_the_old_one_is_no_news():
-    degrees = 20 + 0.2 * noise(24 * DAY)
-    degrees[10 * DAY : 20 * DAY] += 5
-    degrees[15 * DAY : 15 * DAY + 120] += 3
-    assert opening_days(timed(room=degrees), 10 * DAY) == [10, 15]
+    degrees = 20 + 0.2 * noise(29 * DAY)
+    degrees[10 * DAY : 25 * DAY] += 5
+    degrees[20 * DAY : 20 * DAY + 120] += 3
+    assert opening_days(timed(room=degrees), 10 * DAY) == [10, 20]
+
+
+def test_a_further_step_during_a_fault_is_a_further_message():
+    degrees = 20 + 0.2 * noise(16 * DAY)
+    degrees[10 * DAY :] += 5
+    degrees[15 * DAY :] += 3
+    first, second = after(10 * DAY, timed(room=degrees))
+    assert (second.id, second.detected_index // DAY) == (first.id, 15)
 
 
 @pytest.mark.parametrize("hole", [np.nan, 90.0], ids=["gap", "blip"])
@@ -148,7 +156,7 @@ def pump(days, seed=0):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_fault_that_shows_only_now_and_then_is_not_told_each_time(seed):
-    watts = pump(20, seed) * np.where(np.arange(20 * DAY) < 14 * DAY, 1, 10)
+    watts = pump(25, seed) * np.where(np.arange(25 * DAY) < 14 * DAY, 1, 10)
     story = after(14 * DAY, timed(pump=watts))
     assert len({incident.id for incident in story}) <= 4 and story[-1].outcome == "accepted"
 

@@ -45,13 +45,18 @@ def test_chunks_single_rows_and_pickles_change_nothing(whole, cuts, single):
     assert (found + monitor.flush(), monitor.expected) == whole
 
 
-@pytest.mark.parametrize(("unit", "offset"), [(2.0**-30, 0), (2.0**40, 0), (-1, 0), (1, 2.0**30)])
-def test_units_and_offsets_change_no_incident(unit, offset):
+@pytest.mark.parametrize("unit", [2.0**-30, 2.0**40, -1])
+def test_units_change_no_incident(unit):
     def outline(frame):
         return [(i.index, i.detected_index, i.status) for i in incidents(frame)]
 
     frame = timed(fridge=np.round(WATTS * 4) / 4)
-    assert outline(frame * unit + offset) == outline(frame) != []
+    assert outline(frame * unit) == outline(frame) != []
+
+
+def test_a_fault_is_told_beside_any_offset():
+    (told,) = [i for i in after(2 * DAY, timed(fridge=WATTS + 2.0**30)) if i.status == "open"]
+    assert told.kind == "stuck" and 4 * DAY < told.detected_index < 4 * DAY + 150
 
 
 def test_without_times_lengths_are_in_rows():
@@ -120,13 +125,12 @@ def test_the_hour_that_comes_twice_keeps_its_order_in_any_chunks():
     assert found == expected and expected[0].time == frame.index[743].timestamp()
 
 
-def test_memory_does_not_grow():
+def test_memory_grows_with_the_first_year_and_no_further():
     monitor, sizes = bdstream.Monitor(["a"]), []
-    for year in range(3):
-        rows = np.arange(year * 35_000, (year + 1) * 35_000)
-        monitor.update_many(fridge(35_000, seed=year), 1e9 + 900.0 * rows)
+    for start, stop in pairwise([0, 500, 40_000, 75_000, 110_000]):
+        monitor.update_many(fridge(stop - start, seed=start), 1e9 + 900.0 * np.arange(start, stop))
         sizes.append(len(monitor._watcher.snapshot()))
-    assert max(sizes) < 40_000 and max(sizes) - min(sizes) < 1000
+    assert sizes[0] < 40_000 and max(sizes) < 80_000 and max(sizes[1:]) - min(sizes[1:]) < 1000
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def report(
     size = 0.0 if side == NEITHER else abs(observed - usual)
     is_further = False
     if alarm.is_open and detector == JUMP:
-        is_further = score > 1 and start.age > alarm.told + max(HOUR, 12 * channel.readings.pace)
+        is_further = score > 1 and start.age > alarm.told
     elif alarm.is_open and start.row < channel.readings.now.row and score > 1:
         is_other = not _has_side(channel, side) and (side != NEITHER or detector == REPEAT)
         is_worse = size > stream.tuning.worse * alarm.size > 0

@@ -116,6 +116,7 @@ def learn_errors(stream: Stream, channel: Channel) -> None:
         return
     hours.judged += 1
     share = 1 / min(hours.judged, HOURS_AVERAGED)
+    hours.yearly_level += (abs(hour.expected) - hours.yearly_level) / min(hours.judged, 365 * 24)
     hours.typical += share * (hour.expected - hours.typical)
     hours.level += share * (abs(hour.expected) - hours.level)
     hours.error += share * (abs(hour.mean - hour.expected) - hours.error)
@@ -127,8 +128,8 @@ def learn_errors(stream: Stream, channel: Channel) -> None:
 
 @inner
 def relative(channel: Channel, value: float, expected: float) -> float:
-    """A residual as a share of the level. Half the mean level is added, for the quiet hours."""
-    level = (abs(value) + abs(expected) + channel.hours.level) / 2
+    """A residual as a share of the level. Half the mean is added, for quiet hours and seasons."""
+    level = (abs(value) + abs(expected) + max(channel.hours.level, channel.hours.yearly_level)) / 2
     return (value - expected) / level if level > 0 else 0.0
 
 

@@ -98,7 +98,9 @@ def learn(
     """
     _append(extremes, blocks)
     ordered = blocks.ordered
-    count = _sort(extremes, blocks)
+    # While no block is left out for its height, the newest is: a fault may have begun in it.
+    is_young = odd_days * blocks.days < 1 and blocks.copies <= 1
+    count = _sort(extremes, blocks, blocks.count - is_young)
     if count < FEWEST_BLOCKS:
         extremes.usual = extremes.limit = math.inf
         extremes.median = ordered[count // 2] if count else math.nan
@@ -129,10 +131,10 @@ def _append(extremes: Extremes, blocks: Blocks) -> None:
 
 
 @inner
-def _sort(extremes: Extremes, blocks: Blocks) -> int:
-    """Put the blocks that have a value in `blocks.ordered`, and return how many they are."""
+def _sort(extremes: Extremes, blocks: Blocks, oldest: int) -> int:
+    """Put those of the oldest blocks that have a value in `blocks.ordered`, and count them."""
     ordered, count = blocks.ordered, 0
-    for i in range(blocks.count):
+    for i in range(oldest):
         value = extremes.past[i]
         if value > -math.inf:
             place = count

@@ -4,7 +4,7 @@ import math
 
 from bdstream.compiled.jit import inner
 from bdstream.incidents.scoring.extremes import learn, note
-from bdstream.incidents.scoring.state import Channel, Stream
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Hour, Stream
 
 # A band's reach falls by this share of the way each day, and is shown that much wider.
 FADING = 0.1
@@ -52,7 +52,14 @@ def learn_level(stream: Stream, channel: Channel) -> None:
 def trifle(stream: Stream, channel: Channel, value: float) -> float:
     """The largest difference from a value that is never news."""
     size = abs(value) + channel.level.spread
-    return stream.tuning.trifle * size + channel.readings.quantum
+    off_season = max(0.0, channel.hours.yearly_level / 2 - channel.hours.level)
+    return stream.tuning.trifle * size + channel.readings.quantum + stream.tuning.os * off_season
+
+
+@inner
+def reach_at(channel: Channel, hour: Hour, side: int) -> float:
+    """How far readings have lately lain from the expected value, at this hour of the day."""
+    return channel.band.reach[2 * (hour.number % 24) + (side == LOW)]
 
 
 @inner
@@ -74,7 +81,7 @@ def set_band(channel: Channel) -> None:
     if math.isinf(band.high):
         band.low = band.high = math.nan
         return
-    above, below = band.reach[2 * (hour.number % 24)], band.reach[2 * (hour.number % 24) + 1]
+    above, below = reach_at(channel, hour, HIGH), reach_at(channel, hour, LOW)
     if above + below > 0 and not math.isnan(hour.expected):
         is_positive = band.low >= 0
         band.low = hour.expected - MARGIN * below - hour.error

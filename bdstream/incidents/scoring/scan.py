@@ -119,9 +119,10 @@ def _end_block(stream: Stream, channel: Channel, own: Detectors) -> None:
     blocks, tuning = channel.blocks, stream.tuning
     level.close_block(channel)
     end_block(blocks, channel.readings.now.age)
-    blocks.widening = stream.bar * (1 + tuning.youth / (1 + blocks.days))
+    bar = stream.bar * stream.strictness
+    blocks.widening = bar * (1 + tuning.youth / (1 + blocks.days))
     blocks.widening *= 1 + tuning.few_readings / math.sqrt(channel.readings.count)
-    blocks.past_record = tuning.past_record * stream.bar**2
+    blocks.past_record = tuning.past_record * bar**2
     level.learn_level(stream, channel)
     detectors.on_block(own, stream, channel)
     blocks.is_due = False

@@ -78,6 +78,7 @@ class Hours(Struct):
     judged: int
     typical: float  # of the expected value
     level: float  # of its size
+    yearly_level: float  # the same, over a year
     error: float  # of its miss
     spread: float  # of the distance from `typical`
     daily_change: float  # of the distance from the same hour yesterday
@@ -170,6 +171,7 @@ class Stream(Struct):
     clock: Clock
     tuning: Tuning
     bar: float  # the factor by which the budget widens all limits
+    strictness: float  # and a further one for those of levels, after more messages than that
     has_news: bool
     channels: Span[Channel]
     causes: Span[int]  # their numbers, or -1 for one that has not been heard

@@ -14,6 +14,7 @@ class Tuning(Struct):
     scatter: float  # and in spreads of the daily extremes
     past_record: float  # the most of that distance that lies beyond the furthest ever seen
     trifle: float  # the share of a channel's level that is never news
+    os: float  # x
     youth: float  # how much wider limits are on the first day
     few_readings: float  # and, over their root, while readings are few
     # Stays, jumps, repeats, noise and rhythm.
@@ -23,8 +24,8 @@ class Tuning(Struct):
     jump_odd_days: float  # `odd_days` for the jumps of a smooth channel
     jump_reach: float  # `reach`, for the distance from the recent median
     repeat_factor: float  # how many times as long as usual a repeat must be
+    log_scatter: float  # `scatter`, for the logs of their lengths
     noise_factor: float  # how many times as large as usual the steps must be
-    log_scatter: float  # `scatter`, for these two
     unevenness: float  # a load cycles if its spells differ by less than this, in logs
     rhythm_hours: float  # for how long its spells must be longer or shorter than usual
     rhythm_factor: float  # and by what factor
@@ -37,7 +38,14 @@ class Tuning(Struct):
     # Schedule, shift, drift and relation.
     schedule_skill: float  # a schedule is kept if its error is under this share of a constant's
     schedule_errors: float  # the usual errors by which its hours together must pass the usual
-    schedule_size: float  # and their smallest relative residual
+    schedule_size: (
+        float  # and their smallest residual, in the channel's mean distances from its mean
+    )
+    rel: float  # x
+    sh: float  # x
+    sod: float  # x
+    wb: float  # x
+    ss: float  # x
     wandering: float  # a channel that moves by fewer errors in a day has no level to shift from
     least_shift: float  # the smallest relative residual that is a shift
     shift_errors: float  # and the same in usual errors
@@ -53,6 +61,8 @@ class Tuning(Struct):
     budget_power: float  # limits widen by this power as the budget falls
     channel_power: float  # and by this one of the number of channels
     strictness: float  # and by this share for each message beyond the budget
+    strictest: float  # up to this factor, so that no plain fault is held back
+    plain: float  # a message with this score is a plain fault, and costs nothing of the budget
     # Not tuned: a bit for each detector to leave out, to measure what it is worth.
     left_out: int
 
@@ -61,20 +71,21 @@ TUNING = Tuning(
     odd_days=0.15,
     reach=1.0,
     scatter=1.5,
-    past_record=0.2,
+    past_record=0.15,
     trifle=0.012,
+    os=0.5,
     youth=0.5,
     few_readings=6.0,
     stay_factor=2.0,
     stay_repeats=4.0,
     smooth=0.1,
     jump_odd_days=0.55,
-    jump_reach=1.5,
+    jump_reach=1.2,
     repeat_factor=2.0,
-    noise_factor=3.0,
+    noise_factor=2.5,
     log_scatter=1.5,
     unevenness=0.45,
-    rhythm_hours=14.0,
+    rhythm_hours=12.0,
     rhythm_factor=1.35,
     short_cycling=1.7,
     recent_days=8.0,
@@ -82,20 +93,27 @@ TUNING = Tuning(
     like_weather=1.5,
     ridge=0.1,
     schedule_skill=0.8,
-    schedule_errors=8.0,
-    schedule_size=0.3,
+    schedule_errors=14.0,
+    schedule_size=1.0,
+    rel=0.3,
+    sh=24.0,
+    sod=0.2,
+    wb=2.5,
+    ss=0.0,
     wandering=0.75,
     least_shift=0.11,
     shift_errors=0.6,
     shift_surprise=10.0,
     shift_baseline=0.55,
     recovery_hours=24.0,
-    drift_trend=0.6,
+    drift_trend=0.7,
     least_drift=0.12,
     relation_errors=6.0,
     sustain=0.7,
-    worse=2.0,
+    worse=1.8,
     budget_power=0.5,
     channel_power=0.17,
-    strictness=0.05,
+    strictness=0.25,
+    strictest=2.0,
+    plain=2.0,
 )

@@ -9,8 +9,8 @@ from typing import Annotated
 
 from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Float32, Span, Struct, struct
-from bdstream.incidents.scoring.alarm import JUMP, report
-from bdstream.incidents.scoring.clock import Moment
+from bdstream.incidents.scoring.alarm import JUMP, STAY, is_odd, report
+from bdstream.incidents.scoring.clock import HOUR, Moment
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.history import expected_in
 from bdstream.incidents.scoring.level import trifle
@@ -35,6 +35,7 @@ class Jumps(Struct):
     moments: Annotated[Span[Moment], HELD]  # a ring
     median: float
     distance: float  # the mean one from the median
+    largest: float  # since the open alarm settled
     usual: Annotated[Span[Extremes], 4]  # high and low, for one reading and then for HELD
 
 
@@ -99,11 +100,10 @@ def _judge(
 ) -> None:
     extremes = jumps.usual[2 * (readings > 1) + (side == LOW)]
     size = level - side * jumps.median
-    # During a fault, a jump is more news only if the fault has had none like it.
-    is_new = not channel.alarm.is_open or size > FURTHER * extremes.current
     note(extremes, size)
-    if size <= extremes.usual:
+    if not is_odd(stream, channel, side, score(extremes, size)):
         return
+    is_new = _is_new(jumps, channel, size, readings)
     edge = channel.band.high if side == HIGH else channel.band.low
     if is_new and level <= side * edge and not math.isnan(channel.hours.open.expected):
         return
@@ -111,3 +111,22 @@ def _judge(
     found = score(extremes, min(size, level - side * expected))
     start = jumps.moments[(jumps.count - readings) % HELD] if is_new else channel.alarm.start
     report(stream, channel, JUMP, side, found, start, side * level, jumps.median)
+
+
+@inner
+def _is_new(jumps: Jumps, channel: Channel, size: float, readings: int) -> bool:
+    """During a fault, a jump is more news only if the fault has settled and has had none like it.
+
+    In one that is a matter of single readings, one more reading is a glitch.
+    """
+    alarm, pace = channel.alarm, channel.readings.pace
+    if not alarm.is_open:
+        jumps.largest = 0.0
+        return True
+    if channel.readings.now.age < alarm.told + max(HOUR, READINGS / 2 * pace):
+        return False
+    if readings == 1 and alarm.evidence.detector in (STAY, JUMP):
+        return False
+    is_new = size > FURTHER * jumps.largest
+    jumps.largest = max(jumps.largest, size)
+    return is_new

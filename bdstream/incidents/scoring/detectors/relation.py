@@ -183,7 +183,7 @@ def _judge(relation: Relation, stream: Stream, channel: Channel, count: int) -> 
         expected += line / relation.count
         error = partner.daily_error if count == LONG else 2 * partner.hourly_error
         least = tuning.least_shift * min(abs(line), 2 * channel.level.spread)
-        limit = max(stream.bar * tuning.relation_errors * error, least)
+        limit = max(stream.bar * stream.strictness * tuning.relation_errors * error, least)
         found = (observed - line) / (limit + trifle(stream, channel, line))
         if math.isnan(found):
             return

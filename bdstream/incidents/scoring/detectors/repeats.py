@@ -6,7 +6,7 @@ from typing import Annotated
 from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Span, Struct, struct
 from bdstream.incidents.scoring.alarm import REPEAT, report
-from bdstream.incidents.scoring.clock import HOUR, Moment
+from bdstream.incidents.scoring.clock import DAY, HOUR, Moment
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.readings import lasted
 from bdstream.incidents.scoring.state import NEITHER, Channel, Evidence, Stream
@@ -14,16 +14,19 @@ from bdstream.incidents.scoring.words import Finding, Words
 
 # Lengths are compared as logs, with this many readings added, since a few repeats are chance.
 CHANCE = 6
-# So are these seconds of any value but zero, since a logger may stall for a moment.
+# A logger may stall for these seconds, at any value but zero.
 STALL = 120.0
-# A holiday may explain zeros, if they usually last this long.
+FIRST_DAY_STALL = HOUR
+# A value is idle if it is zero, or within this share of the usual range of its lowest.
+IDLE = 0.03
+# A holiday may explain an idle value, if that usually lasts this long.
 HOLIDAY_LENGTH = 6 * HOUR
 
 
 @struct
 class Repeats(Struct):
     start: Moment
-    # Of other values, and of zero: a night's zeros do not make it usual to freeze by day.
+    # Of other values, and of idle ones: a night's zeros do not make it usual to freeze by day.
     usual: Annotated[Span[Extremes], 2]
 
 
@@ -33,16 +36,16 @@ def on_reading(repeats: Repeats, stream: Stream, channel: Channel) -> None:
     if readings.value != readings.previous or not readings.is_unbroken:
         repeats.start = readings.now
         return
-    is_zero = readings.value == 0
-    extremes = repeats.usual[int(is_zero)]
+    is_idle = _is_idle(channel)
+    extremes = repeats.usual[int(is_idle)]
     length = lasted(readings, repeats.start)
-    chance = _chance(readings.pace, is_zero)
-    measure = math.log(length + chance)
+    measure = math.log(length + CHANCE * readings.pace)
     note(extremes, measure)
-    if measure <= extremes.usual:
+    stall = STALL if readings.now.age > DAY else FIRST_DAY_STALL
+    if measure <= extremes.usual or (length < stall and readings.value != 0):
         return
-    usual = max(math.exp(extremes.usual) - chance, readings.pace)
-    if is_zero and usual >= HOLIDAY_LENGTH and repeats.start.time <= stream.clock.last_holiday:
+    usual = max(math.exp(extremes.usual) - CHANCE * readings.pace, readings.pace)
+    if is_idle and usual >= HOLIDAY_LENGTH and repeats.start.time <= stream.clock.last_holiday:
         return
     found = score(extremes, measure)
     if report(stream, channel, REPEAT, NEITHER, found, repeats.start, length, usual):
@@ -55,9 +58,18 @@ def on_block(repeats: Repeats, stream: Stream, channel: Channel) -> None:
     tuning, pace = stream.tuning, channel.readings.pace
     for place in range(2):
         extremes = repeats.usual[place]
-        note(extremes, math.log(pace + _chance(pace, place == 1)))
-        learn(extremes, channel.blocks, stream.tuning.odd_days, 0.0, 0.0, tuning.log_scatter)
-        extremes.limit += channel.blocks.widening * math.log(tuning.repeat_factor)
+        note(extremes, math.log((1 + CHANCE) * pace))
+        learn(
+            extremes,
+            channel.blocks,
+            tuning.odd_days,
+            0.0,
+            0.0,
+            tuning.log_scatter / stream.strictness,
+        )
+        extremes.limit += (
+            channel.blocks.widening / stream.strictness * math.log(tuning.repeat_factor)
+        )
 
 
 def describe(evidence: Evidence, words: Words) -> Finding:
@@ -70,5 +82,6 @@ def describe(evidence: Evidence, words: Words) -> Finding:
 
 
 @inner
-def _chance(pace: float, is_zero: bool) -> float:
-    return CHANCE * pace if is_zero else max(CHANCE * pace, STALL)
+def _is_idle(channel: Channel) -> bool:
+    value, lowest = channel.readings.value, -channel.level.lowest.median
+    return value == 0 or abs(value - lowest) < IDLE * (channel.level.highest.usual - lowest)

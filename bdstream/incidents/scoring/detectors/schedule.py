@@ -19,6 +19,8 @@ WINDOWS = 4
 OTHER_HOURS = 0.2
 # For how long an alarm stays open through hours that could not show its fault.
 LONGEST_WAIT = 3 * DAY
+# A weekday is named if another weighs less than this for it.
+UNLIKE = 0.1
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 
 
@@ -64,7 +66,11 @@ def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
     observed, expected = rounded(evidence.observed), rounded(evidence.usual)
     seen, known = words.amounts(observed, expected)
     weekday = _WEEKDAYS[hour_before(channel.hours, 0).number // 24 % 7]
-    when = f"at this time on a {weekday}" if evidence.seconds <= DAY else "for these days"
+    when = "at this time of day"
+    if evidence.seconds > DAY:
+        when = "for these days"
+    elif min(channel.hours.weekdays) < UNLIKE:
+        when = f"at this time on a {weekday}"
     text = f"has averaged {seen} over {words.length(evidence.seconds)}; {known} is usual {when}"
     if causes := words.allowed_for(channel):
         text += f", going by {causes}"
@@ -89,11 +95,13 @@ def _report(
         observed += hour.mean / count
         expected += hour.expected / count
         length += hour.length
-    if abs(relative(channel, observed, expected)) < stream.tuning.schedule_size:
+    if abs(relative(channel, observed, expected)) < stream.tuning.rel:
+        return
+    if abs(observed - expected) < stream.tuning.schedule_size * channel.hours.spread:
         return
     start = hour_before(channel.hours, count - 1).start
     if report(stream, channel, SCHEDULE, side, found, start, observed, expected):
-        channel.evidence.hold = 2.5 * HOUR
+        channel.evidence.hold = stream.tuning.sh * HOUR
     if found > 1:
         schedule.is_waiting = True
         schedule.fault_level = observed
@@ -118,5 +126,5 @@ def _learn(extremes: Extremes, window: int, stream: Stream, channel: Channel) ->
     tuning = stream.tuning
     if channel.hours.judged > 0 and channel.blocks.length >= HOUR:
         note(extremes, 0.0)
-    learn(extremes, channel.blocks, stream.tuning.odd_days, 0.0, 0.0, 0.0)
-    extremes.limit += channel.blocks.widening * tuning.schedule_errors / 2**window
+    learn(extremes, channel.blocks, stream.tuning.sod, 0.0, 0.0, tuning.ss)
+    extremes.limit += channel.blocks.widening * tuning.schedule_errors / tuning.wb**window

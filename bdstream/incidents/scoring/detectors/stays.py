@@ -15,15 +15,15 @@ from bdstream.incidents.scoring.alarm import STAY, is_odd, report
 from bdstream.incidents.scoring.clock import DAY, HOUR, Moment
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.history import hour_before, hours_kept
-from bdstream.incidents.scoring.level import trifle
+from bdstream.incidents.scoring.level import reach_at, trifle
 from bdstream.incidents.scoring.readings import lasted
 from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Stream
 from bdstream.incidents.scoring.words import Finding, Words, rounded
 from bdstream.records import Kind
 
-RUNGS = 37
-# The seconds at which each rung begins: any length, and then steps of root 2 up to 34 hours.
-LENGTHS = np.array([0.0, *(DAY * 2 ** (np.arange(3 - RUNGS, 2) / 2)), math.inf])
+RUNGS = 38
+# The seconds at which each rung begins: any length, and then steps of root 2 up to two days.
+LENGTHS = np.array([0.0, *(2 * DAY * 2 ** (np.arange(2 - RUNGS, 1) / 2)), math.inf])
 DEPTH = 24
 # A holiday may explain a stay that is held against ones this long.
 HOLIDAY_LENGTH = 6 * HOUR
@@ -152,7 +152,10 @@ def _judge(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -
         return
     if LENGTHS[rung] >= HOLIDAY_LENGTH and stay.start.time <= stream.clock.last_holiday:
         return
-    found = score(extremes, min(stay.level, extremes.usual + _unexplained(channel, stay, side)))
+    found = score(
+        extremes,
+        min(stay.level, extremes.usual + _unexplained(channel, stay, side, extremes.usual)),
+    )
     observed, usual = side * stay.level, side * extremes.usual
     if report(stream, channel, STAY, side, found, stay.start, observed, usual):
         channel.evidence.hold = (
@@ -161,11 +164,15 @@ def _judge(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -
 
 
 @inner
-def _unexplained(channel: Channel, stay: Stay, side: int) -> float:
-    """By how much the hours of a stay have held a further level than was expected of them."""
+def _unexplained(channel: Channel, stay: Stay, side: int, usual: float) -> float:
+    """By how much a stay is beyond what was expected, if that was itself beyond the usual."""
     hour, observed, expected = channel.hours.open, math.inf, math.inf
+    if math.isnan(hour.expected):
+        return math.inf
+    if channel.readings.now.age - stay.start.age < 3 * channel.readings.pace:
+        return stay.level - side * hour.expected - reach_at(channel, hour, side) - hour.error
     for back in range(hours_kept(channel.hours) + 1):
-        if math.isnan(hour.expected):
+        if not side * hour.expected - reach_at(channel, hour, -side) > usual:
             return math.inf
         observed = min(observed, side * hour.mean)
         expected = min(expected, side * hour.expected)
