@@ -9,7 +9,7 @@ from bdstream.arrays import Floats
 from bdstream.incidents.scorer import Scorer
 from bdstream.incidents.scoring import alarm as alarms
 from bdstream.incidents.scoring.clock import DAY, WEEK, local_hour
-from bdstream.incidents.scoring.extremes import BLOCKS
+from bdstream.incidents.scoring.extremes import drop_newest
 from bdstream.incidents.scoring.history import hour_before, mark
 from bdstream.incidents.scoring.state import HIGH, LOW, Channel
 
@@ -38,7 +38,7 @@ def make_normal(scorer: Scorer, channel: Channel, by_person: bool) -> Acceptance
     """Learn the open alarm's extremes and hours. Returns what is needed to take that back."""
     stream, blocks, hours = scorer.stream, channel.blocks, channel.hours
     blocks.is_due = True
-    blocks.copies = int(stream.tuning.odd_days * BLOCKS) + 1
+    blocks_added, blocks.in_alarm = blocks.added - blocks.in_alarm, 0
     if math.isnan(channel.alarm.start.time):
         return None
     first = local_hour(stream.clock, channel.alarm.start.time)
@@ -58,7 +58,7 @@ def make_normal(scorer: Scorer, channel: Channel, by_person: bool) -> Acceptance
         before=float(before.mean()),
         during=float(during.mean()),
         days_to_return=0 if by_person else days_to_return,
-        blocks_added=blocks.added,
+        blocks_added=blocks_added,
         normal_since=normal_since,
     )
 
@@ -70,12 +70,11 @@ def is_way_back(scorer: Scorer, channel: Channel, accepted: Acceptance) -> bool:
         return False
     if evidence.side != -accepted.side or evidence.detector == alarms.STAY:
         return False
-    if evidence.detector != alarms.SCHEDULE:
-        return True
-    hours = _hours(scorer, channel, accepted.first_day - DAYS_BEFORE, accepted.first_day)
-    before = hours[:, hour_before(channel.hours, 0).number % 24]
+    before = _hours(scorer, channel, accepted.first_day - DAYS_BEFORE, accepted.first_day)
+    if evidence.detector == alarms.SCHEDULE:
+        before = before[:, hour_before(channel.hours, 0).number % 24]
     furthest = np.max(evidence.side * before, initial=-math.inf, where=np.isfinite(before))
-    return bool(evidence.side * (evidence.observed + evidence.usual) / 2 <= furthest)
+    return bool(evidence.side * evidence.observed - evidence.size / 3 <= furthest)
 
 
 def has_returned(scorer: Scorer, channel: Channel, accepted: Acceptance, today: int) -> bool:
@@ -92,9 +91,7 @@ def take_back(scorer: Scorer, channel: Channel, accepted: Acceptance) -> None:
     blocks, hours = channel.blocks, channel.hours
     mark(scorer.stream, channel.number, 24 * accepted.first_day, hours.open.number, True)
     hours.normal_since = accepted.normal_since
-    blocks.count = max(0, blocks.count - (blocks.added - accepted.blocks_added))
-    blocks.is_due = True
-    blocks.copies = 0
+    drop_newest(blocks, max(0, blocks.added - accepted.blocks_added), with_open=True)
 
 
 def _hours(scorer: Scorer, channel: Channel, first: int, stop: int) -> Floats:

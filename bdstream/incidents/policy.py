@@ -17,6 +17,7 @@ from bdstream.incidents.scoring import alarm as alarms
 from bdstream.incidents.scoring import detectors
 from bdstream.incidents.scoring.clock import HOUR, MONTH, WEEK, local_hour
 from bdstream.incidents.scoring.detectors import drift, relation
+from bdstream.incidents.scoring.extremes import drop_newest
 from bdstream.incidents.scoring.history import mark
 from bdstream.incidents.scoring.level import set_band
 from bdstream.incidents.scoring.state import Alarm, Channel
@@ -26,6 +27,8 @@ from bdstream.records import Outcome
 
 # Messages count as beyond the budget after this many.
 GRACE = 1.0
+# An alarm that is no news is looked at again this often, since it may have become some.
+REVIEW = HOUR / 2
 # The default budget has room for this many ordinary channels.
 FEW_CHANNELS = 3
 # These say nothing of how much was used.
@@ -141,7 +144,7 @@ class Policy:
             self._end_drift(channel)
         elif channel.alarm.is_open:
             channel.alarm.is_open = False
-            _drop_block(channel)
+            drop_newest(channel.blocks, channel.blocks.in_alarm, with_open=True)
 
     def _judged(self) -> int:
         return max(len(self.scorer.names) - len(self.scorer.settings.causes), 1)
@@ -176,6 +179,7 @@ class Policy:
                 return []
             episodes.await_relapse(memory.episodes, memory.open, channel)
         if not alarm.is_told and self._is_known(channel, memory):
+            alarm.review = channel.readings.now.age + REVIEW
             return []
         alarm.is_told = True
         self._mark(channel, alarm.start.time, True)
@@ -210,8 +214,10 @@ class Policy:
             weekly = episodes.end(memory.episodes, episode, channel)
             # In the first week, nothing is known of what a weekday brings.
             self._learn_hours(channel, [episode] if episode.began < WEEK else weekly)
-            if outcome == "recovered" and not weekly and episodes.was_outage(episode, alarm):
-                _drop_block(channel)
+            if outcome == "recovered":
+                # However long a fault was, only its last block is learned, and none of an outage.
+                is_outage = not weekly and episodes.was_outage(episode, alarm)
+                drop_newest(channel.blocks, channel.blocks.in_alarm, with_open=is_outage)
             memory.open = None
         if not alarm.is_told:
             return []
@@ -247,6 +253,7 @@ class Policy:
     def _silence(self, channel: Channel) -> None:
         channel.alarm.is_told = False
         channel.alarm.patience = 0.0
+        channel.blocks.in_alarm = 0
         self._mark(channel, channel.alarm.start.time, False)
 
     def _mark(self, channel: Channel, time: float, is_fault: bool, skip: int = 0) -> None:
@@ -296,11 +303,6 @@ class Policy:
             return None
         is_known = math.isfinite(alarm.excess) and not math.isnan(alarm.start.time)
         return alarm.excess if is_known else None
-
-
-def _drop_block(channel: Channel) -> None:
-    channel.blocks.is_due = True
-    channel.blocks.copies = 0
 
 
 def _known(time: float) -> float | None:

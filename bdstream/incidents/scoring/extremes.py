@@ -27,7 +27,8 @@ class Blocks(Struct):
     began: float  # the age at which the open block did
     readings: int  # in the open block
     added: int  # since the first
-    # Set these to have the open block ended at the next reading, and counted so many times.
+    in_alarm: int  # the newest, which ended during a told alarm and have no part in the limits
+    # Set these to have the open block ended at the next reading, and counted once or not at all.
     is_due: bool
     copies: int
     # What `learn` is to do when a block ends.
@@ -49,18 +50,23 @@ class Extremes(Struct):
 
 
 @inner
-def is_full(blocks: Blocks, age: float) -> bool:
-    return blocks.readings >= FEWEST_READINGS and age - blocks.began >= blocks.length
+def is_full(blocks: Blocks, age: float, is_in_alarm: bool) -> bool:
+    length = DAY if is_in_alarm else blocks.length
+    return blocks.readings >= FEWEST_READINGS and age - blocks.began >= length
 
 
 @inner
-def end_block(blocks: Blocks, age: float) -> None:
+def end_block(blocks: Blocks, age: float, is_in_alarm: bool) -> None:
     """Lay out the blocks with the open one among them. `learn` must follow for each measure."""
-    if blocks.added < BLOCKS and blocks.copies == 1 and blocks.count == blocks.added:
+    if is_in_alarm:
+        blocks.in_alarm = min(blocks.in_alarm + blocks.copies, BLOCKS // 2)
+    elif blocks.added < BLOCKS and blocks.copies == 1 and blocks.count == blocks.added:
         # The first are as long as their few readings take.
         blocks.length += (min(age - blocks.began, DAY) - blocks.length) / (blocks.added + 1)
     blocks.kept = blocks.count
-    blocks.is_joining = blocks.count == BLOCKS and blocks.length < _LONGEST_TO_JOIN
+    blocks.is_joining = (
+        blocks.count == BLOCKS and blocks.length < _LONGEST_TO_JOIN and not is_in_alarm
+    )
     if blocks.is_joining:
         blocks.count //= 2
         blocks.length = 2 * blocks.length
@@ -99,13 +105,13 @@ def learn(
     _append(extremes, blocks)
     ordered = blocks.ordered
     # While no block is left out for its height, the newest is: a fault may have begun in it.
-    is_young = odd_days * blocks.days < 1 and blocks.copies <= 1
-    count = _sort(extremes, blocks, blocks.count - is_young)
+    left_out = round(odd_days * blocks.days)
+    count = _sort(extremes, blocks, blocks.count - max(blocks.in_alarm, left_out == 0))
     if count < FEWEST_BLOCKS:
         extremes.usual = extremes.limit = math.inf
         extremes.median = ordered[count // 2] if count else math.nan
         return
-    usual = ordered[count - 1 - int(odd_days * min(count, blocks.days))]
+    usual = ordered[count - 1 - min(left_out, round(odd_days * count))]
     spread = max(usual - ordered[count // 4], 0.0)
     distance = blocks.widening * (reach * max(usual - centre, 0.0) + scatter * spread)
     extremes.usual = usual
@@ -120,13 +126,12 @@ def _append(extremes: Extremes, blocks: Blocks) -> None:
         count //= 2
         for i in range(count):
             past[i] = max(past[2 * i], past[2 * i + 1])
-    for _ in range(blocks.copies):
+    if blocks.copies:
         if count == BLOCKS:
             count -= 1
             for i in range(count):
                 past[i] = past[i + 1]
         past[count] = extremes.current
-        count += 1
     extremes.current = -math.inf
 
 
@@ -144,3 +149,13 @@ def _sort(extremes: Extremes, blocks: Blocks, oldest: int) -> int:
             ordered[place] = value
             count += 1
     return count
+
+
+def drop_newest(blocks: Blocks, count: int, with_open: bool) -> None:
+    """Unlearn so many blocks. The limits are set anew at the next reading."""
+    blocks.count = max(0, blocks.count - count)
+    blocks.added -= count
+    blocks.in_alarm = 0
+    if count or with_open:
+        blocks.is_due = True
+        blocks.copies = 0 if with_open else 1

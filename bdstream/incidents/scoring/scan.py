@@ -73,11 +73,9 @@ def _take(stream: Stream, channel: Channel, own: Detectors, value: float) -> Non
     if is_new_hour and hours.readings:
         _end_hour(stream, channel, own, is_new_day)
     readings.take(channel.readings, stream.clock, value)
-    is_frozen = channel.alarm.is_open and channel.alarm.is_told
-    if channel.blocks.is_due or (
-        is_full(channel.blocks, channel.readings.now.age) and not is_frozen
-    ):
-        _end_block(stream, channel, own)
+    is_in_alarm = channel.alarm.is_open and channel.alarm.is_told
+    if channel.blocks.is_due or is_full(channel.blocks, channel.readings.now.age, is_in_alarm):
+        _end_block(stream, channel, own, is_in_alarm)
     if is_new_hour:
         history.begin_hour(stream, channel, hour)
     if is_new_day and not channel.is_cause:
@@ -115,10 +113,10 @@ def _end_hour(stream: Stream, channel: Channel, own: Detectors, is_day_over: boo
 
 
 @inner
-def _end_block(stream: Stream, channel: Channel, own: Detectors) -> None:
+def _end_block(stream: Stream, channel: Channel, own: Detectors, is_in_alarm: bool) -> None:
     blocks, tuning = channel.blocks, stream.tuning
     level.close_block(channel)
-    end_block(blocks, channel.readings.now.age)
+    end_block(blocks, channel.readings.now.age, is_in_alarm)
     bar = stream.bar * stream.strictness
     blocks.widening = bar * (1 + tuning.youth / (1 + blocks.days))
     blocks.widening *= 1 + tuning.few_readings / math.sqrt(channel.readings.count)

@@ -123,7 +123,7 @@ def _is_new(jumps: Jumps, channel: Channel, size: float, readings: int) -> bool:
     if not alarm.is_open:
         jumps.largest = 0.0
         return True
-    if channel.readings.now.age < alarm.told + max(HOUR, READINGS / 2 * pace):
+    if channel.readings.now.age < alarm.told + max(HOUR, RENEWAL * pace):
         return False
     if readings == 1 and alarm.evidence.detector in (STAY, JUMP):
         return False
