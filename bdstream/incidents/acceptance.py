@@ -16,8 +16,10 @@ from bdstream.incidents.scoring.state import HIGH, LOW, Channel
 # For this long, a move back towards the old normal is no news.
 RETURN_EXPECTED = 5 * WEEK
 DAYS_BEFORE = 14
-# A return shows in one day if the two normals are this many deviations of a day's mean apart.
-PLAIN = 2.0
+# A return shows in two days if the two normals are this many deviations of a day's mean apart, and
+# in a week if they are that many.
+PLAIN = 3.0
+VISIBLE = 1.0
 
 
 class Acceptance(msgspec.Struct):
@@ -26,12 +28,12 @@ class Acceptance(msgspec.Struct):
     first_day: int
     before: float  # the mean
     during: float
-    days_to_return: int  # or 0, if a person has said that it is normal
+    days_to_return: int  # or 0, if none would show or a person has said that it is normal
     blocks_added: int  # before it began
     normal_since: int  # as it was
 
     def is_forgotten(self, channel: Channel) -> bool:
-        return self.days_to_return != 1 and channel.readings.now.age > self.age + RETURN_EXPECTED
+        return self.days_to_return != 2 and channel.readings.now.age > self.age + RETURN_EXPECTED
 
 
 def make_normal(scorer: Scorer, channel: Channel, by_person: bool) -> Acceptance | None:
@@ -50,14 +52,17 @@ def make_normal(scorer: Scorer, channel: Channel, by_person: bool) -> Acceptance
     if not (len(before) and len(during)):
         return None
     change = float(during.mean() - before.mean())
-    days_to_return = 1 if abs(change) > PLAIN * max(before.std(), during.std()) else 7
+    deviation = max(before.std(), during.std(), stream.tuning.trifle * abs(before.mean()))
+    days_to_return = 0
+    if abs(change) > VISIBLE * deviation and not by_person:
+        days_to_return = 2 if abs(change) > PLAIN * deviation else 7
     return Acceptance(
         side=HIGH if change > 0 else LOW,
         age=channel.readings.now.age,
         first_day=first_day,
         before=float(before.mean()),
         during=float(during.mean()),
-        days_to_return=0 if by_person else days_to_return,
+        days_to_return=days_to_return,
         blocks_added=blocks_added,
         normal_since=normal_since,
     )

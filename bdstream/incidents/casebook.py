@@ -13,7 +13,7 @@ from bdstream.records import Incident, Kind, Outcome
 from bdstream.wording import listing
 
 # Concerns have one cause if they began within this many rows or seconds, or that share of the later
-# one's length, or while the first had not yet been told.
+# one's length, or while the first had not yet been told, or that soon after a message.
 NEAR_ROWS = 4
 NEAR_SECONDS = HOUR
 NEAR_SHARE = 0.25
@@ -236,6 +236,9 @@ def _is_one_cause(case: Case, concern: Concern, now: Now) -> bool:
         return True
     is_linked = _meet(concern.channels, case.linked) or _meet(concern.linked, case.channels)
     if is_linked and case.may_be_told:
+        return True
+    last_told = None if case.told is None else case.told.detected_time
+    if now.time is not None and last_told is not None and 0 <= now.time - last_told <= NEAR_SECONDS:
         return True
     apart = abs(now.seconds - concern.seconds - case.began)
     near = max(NEAR_SECONDS, NEAR_SHARE * concern.seconds, case.lead.seconds)

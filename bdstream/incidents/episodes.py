@@ -26,7 +26,7 @@ LONGER = 2.0
 # Episodes further apart than this are not one fault that comes and goes.
 RELAPSE = 1.25 * DAY
 # Two episodes are at the same time of the week, give or take this.
-SAME_TIME = 6 * HOUR
+SAME_TIME = 2 * HOUR
 
 
 class Episode(msgspec.Struct):
@@ -51,11 +51,7 @@ def end(past: list[Episode], episode: Episode, channel: Channel) -> list[Episode
     """Keep it. Returns the episodes that have come weekly, and so are no faults."""
     episode.seconds = channel.alarm.odd.age - episode.began + channel.readings.pace
     episode.peak = _peak(channel, episode.side)
-    weekly = [
-        one
-        for one in past
-        if one.side == episode.side and abs(episode.began - one.began - WEEK) < SAME_TIME
-    ]
+    weekly = [one for one in past if _is_week_before(one, episode)]
     past.append(episode)
     if len(past) > KEPT:
         # What a person accepted is forgotten last.
@@ -114,6 +110,12 @@ def _precedents(past: Sequence[Episode], new: Episode, channel: Channel) -> list
     intervals = [b.began - a.began for a, b in pairwise([*series, new])]
     is_run = new.side == HIGH and evidence.detector in (STAY, JUMP)
     return series if max(intervals) <= min(intervals) * (REGULAR if is_run else TIMED) else []
+
+
+def _is_week_before(old: Episode, new: Episode) -> bool:
+    overlap = min(old.ended + WEEK, new.ended) - max(old.began + WEEK, new.began)
+    longer = max(old.seconds, new.seconds)
+    return old.side == new.side and longer < WEEK / 2 and overlap > longer / 2 - SAME_TIME
 
 
 def _is_like(new: Episode, old: Episode) -> bool:

@@ -127,6 +127,7 @@ class Policy:
             set_band(channel)
             if (episode := self.memory(name).open) is not None:
                 episode.is_accepted = True
+                episode.side = channel.alarm.evidence.side
 
     def accept_as_lasting(self, key: str) -> None:
         """Another concern of its incident has lasted, and this one ends with it."""
@@ -217,7 +218,7 @@ class Policy:
             if outcome == "recovered":
                 # However long a fault was, only its last block is learned, and none of an outage.
                 is_outage = not weekly and episodes.was_outage(episode, alarm)
-                drop_newest(channel.blocks, channel.blocks.in_alarm, with_open=is_outage)
+                drop_newest(channel.blocks, 0 if weekly else channel.blocks.in_alarm, is_outage)
             memory.open = None
         if not alarm.is_told:
             return []

@@ -117,7 +117,9 @@ def decide(stream: Stream, channel: Channel) -> None:
         note_odd(channel)
         calm = CALM_READINGS * readings.pace
         calm = max(calm, min(10 * calm, CALM_SECONDS))
-        keep_open(channel, max(min(max(calm, evidence.hold), LONGEST_HOLD), alarm.patience))
+        # What is left of a large fault must not hold its alarm for long.
+        hold = 0.0 if 0 < evidence.size < alarm.size / 4 else evidence.hold
+        keep_open(channel, max(min(max(calm, hold), LONGEST_HOLD), alarm.patience))
         keep_open(channel, 1.5 * readings.pace)
         evidence.score = 0.0
     if not alarm.is_open:

@@ -93,18 +93,15 @@ def predict(stream: Stream, model: Model, today: int, hour: int) -> float:
 @inner
 def weigh_weekdays(stream: Stream, channel: Channel, today: int) -> None:
     """By how much each of the seven days before this weekday has been like it."""
-    distances = stream.scratch
-    nearest = math.inf
-    for back in range(1, 8):
-        distances[back] = _distance(stream, channel.number, today, back)
-        if distances[back] < nearest:
-            nearest = distances[back]
-    same = nearest if math.isnan(distances[7]) else distances[7]
+    same = _distance(stream, channel.number, today, 7)
+    if math.isnan(same):
+        same = channel.hours.error
     channel.hours.weekdays[0] = 1.0
     for back in range(1, 7):
         weight = stream.tuning.other_weekday
-        if distances[back] > 0:
-            weight *= (same / distances[back]) ** 4
+        distance = _distance(stream, channel.number, today, back)
+        if distance > 0:
+            weight *= (same / distance) ** 4
         channel.hours.weekdays[back] = max(LEAST_FOR_WEEKDAY, min(1.0, weight))
 
 
@@ -122,7 +119,8 @@ def learn_errors(stream: Stream, channel: Channel) -> None:
     hours.error += share * (abs(hour.mean - hour.expected) - hours.error)
     hours.spread += share * (abs(hour.mean - hours.typical) - hours.spread)
     change = abs(hour.mean - mean_at(stream, channel.number, hour.number - 24))
-    if not (math.isnan(change) or is_faulty(stream, channel.number, hour.number - 24)):
+    is_fault = is_faulty(stream, channel.number, hour.number - 24)
+    if hours.days > 2 * LAG_DAYS and not (math.isnan(change) or is_fault):
         hours.daily_change += share * (change - hours.daily_change)
 
 

@@ -52,8 +52,9 @@ def learn_level(stream: Stream, channel: Channel) -> None:
 def trifle(stream: Stream, channel: Channel, value: float) -> float:
     """The largest difference from a value that is never news."""
     size = abs(value) + channel.level.spread
+    # In a boiler's summer, trifles are measured by its year.
     off_season = max(0.0, channel.hours.yearly_level / 2 - channel.hours.level)
-    return stream.tuning.trifle * size + channel.readings.quantum + stream.tuning.os * off_season
+    return stream.tuning.trifle * size + channel.readings.quantum + off_season / 2
 
 
 @inner

@@ -120,7 +120,7 @@ def _end_block(stream: Stream, channel: Channel, own: Detectors, is_in_alarm: bo
     bar = stream.bar * stream.strictness
     blocks.widening = bar * (1 + tuning.youth / (1 + blocks.days))
     blocks.widening *= 1 + tuning.few_readings / math.sqrt(channel.readings.count)
-    blocks.past_record = tuning.past_record * bar**2
+    blocks.past_record = tuning.past_record * bar**2 + tuning.few_records / channel.readings.count
     level.learn_level(stream, channel)
     detectors.on_block(own, stream, channel)
     blocks.is_due = False

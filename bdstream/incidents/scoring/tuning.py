@@ -14,15 +14,16 @@ class Tuning(Struct):
     scatter: float  # and in spreads of the daily extremes
     past_record: float  # the most of that distance that lies beyond the furthest ever seen
     trifle: float  # the share of a channel's level that is never news
-    os: float  # x
     youth: float  # how much wider limits are on the first day
     few_readings: float  # and, over their root, while readings are few
+    few_records: float  # added to `past_record`, over the number of readings
     # Stays, jumps, repeats, noise and rhythm.
     stay_factor: float  # how many times as long as usual a level must be held
     stay_repeats: float  # a length is judged once the channel is this many times as old
     smooth: float  # a channel is smooth if it lies within this share of its level of its median
     jump_odd_days: float  # `odd_days` for the jumps of a smooth channel
     jump_reach: float  # `reach`, for the distance from the recent median
+    jump_trifles: float  # the trifles that are added to that
     repeat_factor: float  # how many times as long as usual a repeat must be
     log_scatter: float  # `scatter`, for the logs of their lengths
     noise_factor: float  # how many times as large as usual the steps must be
@@ -37,15 +38,9 @@ class Tuning(Struct):
     ridge: float  # the share by which a cause's variance is raised, to shrink its slope
     # Schedule, shift, drift and relation.
     schedule_skill: float  # a schedule is kept if its error is under this share of a constant's
-    schedule_errors: float  # the usual errors by which its hours together must pass the usual
-    schedule_size: (
-        float  # and their smallest residual, in the channel's mean distances from its mean
-    )
-    rel: float  # x
-    sh: float  # x
-    sod: float  # x
-    wb: float  # x
-    ss: float  # x
+    schedule_odd_days: float  # `odd_days` for hourly residuals
+    schedule_errors: float  # the usual errors by which one hour must pass the usual extreme
+    schedule_size: float  # and their smallest relative residual
     wandering: float  # a channel that moves by fewer errors in a day has no level to shift from
     least_shift: float  # the smallest relative residual that is a shift
     shift_errors: float  # and the same in usual errors
@@ -68,43 +63,40 @@ class Tuning(Struct):
 
 
 TUNING = Tuning(
-    odd_days=0.15,
+    odd_days=0.13,
     reach=1.0,
     scatter=1.5,
     past_record=0.15,
-    trifle=0.012,
-    os=0.5,
+    trifle=0.014,
     youth=0.5,
     few_readings=6.0,
-    stay_factor=2.0,
+    few_records=50.0,
+    stay_factor=1.9,
     stay_repeats=4.0,
     smooth=0.1,
     jump_odd_days=0.55,
-    jump_reach=1.2,
+    jump_reach=0.5,
+    jump_trifles=12.0,
     repeat_factor=2.0,
-    noise_factor=2.5,
+    noise_factor=3.0,
     log_scatter=1.5,
     unevenness=0.45,
     rhythm_hours=12.0,
-    rhythm_factor=1.35,
+    rhythm_factor=1.4,
     short_cycling=1.7,
     recent_days=8.0,
     other_weekday=0.5,
     like_weather=1.5,
     ridge=0.1,
-    schedule_skill=0.8,
-    schedule_errors=14.0,
-    schedule_size=1.0,
-    rel=0.3,
-    sh=24.0,
-    sod=0.2,
-    wb=2.5,
-    ss=0.0,
+    schedule_skill=0.75,
+    schedule_odd_days=0.3,
+    schedule_errors=20.0,
+    schedule_size=0.3,
     wandering=0.75,
     least_shift=0.11,
-    shift_errors=0.6,
+    shift_errors=0.45,
     shift_surprise=10.0,
-    shift_baseline=0.55,
+    shift_baseline=0.4,
     recovery_hours=24.0,
     drift_trend=0.7,
     least_drift=0.12,
@@ -114,6 +106,6 @@ TUNING = Tuning(
     budget_power=0.5,
     channel_power=0.17,
     strictness=0.25,
-    strictest=2.0,
-    plain=2.0,
+    strictest=2.5,
+    plain=2.5,
 )

@@ -25,6 +25,8 @@ RENEWAL = 6
 HELD = 4
 READINGS_AVERAGED = 10_000
 HELD_SHARE = 0.5
+# A jump of this many usual ones is news, even if it is only a few trifles.
+CLEAR = 2.5
 FURTHER = 1.5
 
 
@@ -35,6 +37,8 @@ class Jumps(Struct):
     moments: Annotated[Span[Moment], HELD]  # a ring
     median: float
     distance: float  # the mean one from the median
+    began: float  # the age at which the last run of odd jumps did
+    last_odd: int  # and the count at its last
     largest: float  # since the open alarm settled
     usual: Annotated[Span[Extremes], 4]  # high and low, for one reading and then for HELD
 
@@ -66,19 +70,19 @@ def on_reading(jumps: Jumps, stream: Stream, channel: Channel) -> None:
 def on_block(jumps: Jumps, stream: Stream, channel: Channel) -> None:
     tuning, level = stream.tuning, channel.level
     is_smooth = jumps.distance < tuning.smooth * (abs(level.centre) + level.spread)
+    least = trifle(stream, channel, level.centre)
     for place in range(4):
         extremes = jumps.usual[place]
         if jumps.count > READINGS // 2:
             note(extremes, 0.0)
-        learn(
-            extremes,
-            channel.blocks,
-            tuning.jump_odd_days if is_smooth else tuning.odd_days,
-            0.0,
-            stream.tuning.jump_reach,
-            0.0,
+        if is_smooth:
+            learn(extremes, channel.blocks, tuning.jump_odd_days, 0.0, tuning.jump_reach, 0.0)
+        else:
+            # A load that is switched on now and then has jumps that are seldom and harmless.
+            learn(extremes, channel.blocks, tuning.odd_days, 0.0, 2 * tuning.reach, tuning.scatter)
+        extremes.limit += min(
+            tuning.jump_trifles * least, least + CLEAR * jumps.usual[place % 2].usual
         )
-        extremes.limit += trifle(stream, channel, level.centre)
     for place in range(2):
         # A level is seldom held at all, so the usual jump of one reading gives its scale.
         jumps.usual[2 + place].limit += (
@@ -120,10 +124,13 @@ def _is_new(jumps: Jumps, channel: Channel, size: float, readings: int) -> bool:
     In one that is a matter of single readings, one more reading is a glitch.
     """
     alarm, pace = channel.alarm, channel.readings.pace
+    if abs(jumps.count - jumps.last_odd) > RENEWAL:
+        jumps.began = channel.readings.now.age
+    jumps.last_odd = jumps.count
     if not alarm.is_open:
         jumps.largest = 0.0
         return True
-    if channel.readings.now.age < alarm.told + max(HOUR, RENEWAL * pace):
+    if jumps.began < alarm.told + max(HOUR, RENEWAL * pace):
         return False
     if readings == 1 and alarm.evidence.detector in (STAY, JUMP):
         return False

@@ -29,7 +29,9 @@ CORRELATION = 0.9
 # Partners are sought among this many channels on either side, by that many days.
 NEIGHBOURS = 64
 DAYS_COMPARED = 7
-DAYS_FITTED = 90
+DAYS_FITTED = 60
+# The line leaves out the newest days, so that it does not follow a slow loss.
+LAG_DAYS = 28
 FEWEST_HOURS = 48
 # The line is missed on average over this many hours, or over that many.
 BRIEF = 2
@@ -70,7 +72,11 @@ def on_day(relation: Relation, stream: Stream, channel: Channel) -> None:
         if other != channel.number and not stream.channels[other].is_cause:
             _consider(relation, stream, other, _correlation(stream, channel.number, other, today))
     for place in range(relation.count):
-        _fit(relation.partners[place], stream, channel.number, today - 1)
+        partner = relation.partners[place]
+        since = max(channel.hours.normal_since, stream.channels[partner.number].hours.normal_since)
+        days = min(channel.hours.days, today - since + 1)
+        newest = today - max(1, min(days // 3, LAG_DAYS))
+        _fit(partner, stream, channel.number, max(since, newest - DAYS_FITTED + 1), newest)
 
 
 def partners_of(relation: Relation, words: Words) -> tuple[str, ...]:
@@ -128,12 +134,12 @@ def _consider(relation: Relation, stream: Stream, other: int, correlation: float
 
 
 @inner
-def _fit(partner: Partner, stream: Stream, number: int, newest: int) -> None:
+def _fit(partner: Partner, stream: Stream, number: int, oldest: int, newest: int) -> None:
     """Least squares, and then the line's errors."""
     count, x, y, xx, xy = 0, 0.0, 0.0, 0.0, 0.0
     hourly, daily, days = 0.0, 0.0, 0
     for is_fitted in (False, True):
-        for day in range(newest, newest - min(DAYS_FITTED, stream.capacity), -1):
+        for day in range(oldest, newest + 1):
             own, theirs = slot(stream, number, day), slot(stream, partner.number, day)
             if own.number != day or theirs.number != day:
                 continue

@@ -15,12 +15,16 @@ from bdstream.incidents.scoring.words import Finding, Words, rounded
 
 # The measures are the least residual of the last 1, 2, 4 and 8 hours.
 WINDOWS = 4
+# Each needs this many times fewer errors than the one before.
+LONGER = 2.5
 # The weight of the usual error at any hour, beside that at this one.
 OTHER_HOURS = 0.2
+# A residual of this many of the channel's mean distances from its mean is about half its swing.
+SWING = 1.5
 # For how long an alarm stays open through hours that could not show its fault.
 LONGEST_WAIT = 3 * DAY
 # A weekday is named if another weighs less than this for it.
-UNLIKE = 0.1
+UNLIKE = 0.02
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 
 
@@ -49,7 +53,7 @@ def on_hour(schedule: Schedule, stream: Stream, channel: Channel) -> None:
         if back + 1 == 1 << window:
             note(usual[window], max(least, 0.0))
             found = score(usual[window], least)
-            if has_schedule and found > stream.tuning.sustain:
+            if has_schedule and found > 0:
                 _report(schedule, stream, channel, side, found, back + 1)
             window += 1
     _wait(schedule, channel, last)
@@ -95,13 +99,19 @@ def _report(
         observed += hour.mean / count
         expected += hour.expected / count
         length += hour.length
-    if abs(relative(channel, observed, expected)) < stream.tuning.rel:
+    size, spread = abs(observed - expected), channel.hours.spread
+    if abs(relative(channel, observed, expected)) < stream.tuning.schedule_size:
         return
-    if abs(observed - expected) < stream.tuning.schedule_size * channel.hours.spread:
+    if size * count <= 2 * channel.readings.quantum:
         return
+    # Small residuals are far more often harmless than their errors would suggest.
+    found *= min(size / (SWING * spread), 2.0)
+    if channel.hours.model.causes != (1 << len(stream.causes)) - 1:
+        # What is usual was learned with the cause that is missing.
+        found /= 2
     start = hour_before(channel.hours, count - 1).start
     if report(stream, channel, SCHEDULE, side, found, start, observed, expected):
-        channel.evidence.hold = stream.tuning.sh * HOUR
+        channel.evidence.hold = DAY
     if found > 1:
         schedule.is_waiting = True
         schedule.fault_level = observed
@@ -126,5 +136,5 @@ def _learn(extremes: Extremes, window: int, stream: Stream, channel: Channel) ->
     tuning = stream.tuning
     if channel.hours.judged > 0 and channel.blocks.length >= HOUR:
         note(extremes, 0.0)
-    learn(extremes, channel.blocks, stream.tuning.sod, 0.0, 0.0, tuning.ss)
-    extremes.limit += channel.blocks.widening * tuning.schedule_errors / tuning.wb**window
+    learn(extremes, channel.blocks, stream.tuning.schedule_odd_days, 0.0, 0.0, 0.0)
+    extremes.limit += channel.blocks.widening * tuning.schedule_errors / LONGER**window

@@ -27,6 +27,11 @@ LENGTHS = np.array([0.0, *(2 * DAY * 2 ** (np.arange(2 - RUNGS, 1) / 2)), math.i
 DEPTH = 24
 # A holiday may explain a stay that is held against ones this long.
 HOLIDAY_LENGTH = 6 * HOUR
+# A stay of up to this many readings is a spike.
+BRIEF = 3
+# The share of a stay's hours that must have been expected at such a level, to explain it.
+MOSTLY = 0.75
+_LOW_WORDS = "lowest", "below", "up"
 
 
 @struct
@@ -76,7 +81,7 @@ def describe(stays: Stays, channel: Channel, evidence: Evidence, words: Words) -
         return Finding(kind, usual, level, text + unexplained)
     stayed = f"has stayed at {seen} or {beyond} for {words.length(evidence.seconds)}"
     longest = float(LENGTHS[_first_unusual(rungs, side * level)])
-    if longest <= _BRIEF * channel.readings.pace:
+    if longest <= (BRIEF + 1) * channel.readings.pace:
         text = f"{stayed}; its usual {extreme} for that long is {known}"
     elif side * level < side * channel.level.centre:
         text = f"{stayed}; it usually gets {back} to {known} in that time"
@@ -86,11 +91,6 @@ def describe(stays: Stays, channel: Channel, evidence: Evidence, words: Words) -
     return Finding(kind, usual, level, text + unexplained)
 
 
-_LOW_WORDS = "lowest", "below", "up"
-# A level that is usually held for no more than this many readings is beyond the usual range.
-_BRIEF = 4
-
-
 @inner
 def _follow(own: Side, side: int, stream: Stream, channel: Channel) -> None:
     readings = channel.readings
@@ -98,6 +98,7 @@ def _follow(own: Side, side: int, stream: Stream, channel: Channel) -> None:
         own.depth = 0
     _push(own, side * readings.value, channel)
     factor = _factor(stream)
+    plainest, best, best_score = own.stack[0], 0.0, 0.0
     for place in range(own.depth):
         stay = own.stack[place]
         length = lasted(readings, stay.start)
@@ -106,8 +107,17 @@ def _follow(own: Side, side: int, stream: Stream, channel: Channel) -> None:
         note(own.rungs[stay.rung], stay.level)
         while length >= factor * LENGTHS[stay.judged_rung + 1]:
             stay.judged_rung += 1
-        if stay.level > own.rungs[stay.judged_rung].usual:
-            _judge(own, stay, side, stream, channel)
+        excess = stay.level - own.rungs[stay.judged_rung].usual
+        if excess <= 0:
+            continue
+        found = _score(own, stay, side, stream, channel)
+        # A fridge that has stopped is at 0, rather than below 135 for a little longer.
+        weight = excess * math.sqrt(length)
+        if found > 0 and (found > 1, weight) > (best_score > 1, best):
+            plainest, best, best_score = stay, weight, found
+    observed, usual = side * plainest.level, side * own.rungs[plainest.judged_rung].usual
+    if report(stream, channel, STAY, side, best_score, plainest.start, observed, usual):
+        channel.evidence.hold = 1.25 * factor * LENGTHS[_first_unusual(own.rungs, plainest.level)]
 
 
 @inner
@@ -145,41 +155,37 @@ def _drop_one(own: Side, channel: Channel) -> None:
 
 
 @inner
-def _judge(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -> None:
-    rung = stay.judged_rung
-    extremes = own.rungs[rung]
+def _score(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -> float:
+    extremes = own.rungs[stay.judged_rung]
     if not is_odd(stream, channel, side, score(extremes, stay.level)):
-        return
-    if LENGTHS[rung] >= HOLIDAY_LENGTH and stay.start.time <= stream.clock.last_holiday:
-        return
-    found = score(
-        extremes,
-        min(stay.level, extremes.usual + _unexplained(channel, stay, side, extremes.usual)),
-    )
-    observed, usual = side * stay.level, side * extremes.usual
-    if report(stream, channel, STAY, side, found, stay.start, observed, usual):
-        channel.evidence.hold = (
-            1.25 * _factor(stream) * LENGTHS[_first_unusual(own.rungs, stay.level)]
-        )
+        return 0.0
+    if LENGTHS[stay.judged_rung] >= HOLIDAY_LENGTH and stay.start.time <= stream.clock.last_holiday:
+        return 0.0
+    unexplained = _unexplained(channel, stay, side, extremes.usual)
+    return score(extremes, min(stay.level, extremes.usual + unexplained))
 
 
 @inner
 def _unexplained(channel: Channel, stay: Stay, side: int, usual: float) -> float:
-    """By how much a stay is beyond what was expected, if that was itself beyond the usual."""
+    """By how much a stay is beyond what was expected, if that was mostly beyond the usual."""
     hour, observed, expected = channel.hours.open, math.inf, math.inf
     if math.isnan(hour.expected):
         return math.inf
-    if channel.readings.now.age - stay.start.age < 3 * channel.readings.pace:
-        return stay.level - side * hour.expected - reach_at(channel, hour, side) - hour.error
+    if channel.readings.now.age - stay.start.age < BRIEF * channel.readings.pace:
+        # Where more than ever is expected, the band has not been seen yet.
+        reach = reach_at(channel, hour, side) + max(0.0, side * hour.expected - usual)
+        return stay.level - side * hour.expected - 2 * reach
+    count, beyond = 0, 0
     for back in range(hours_kept(channel.hours) + 1):
-        if not side * hour.expected - reach_at(channel, hour, -side) > usual:
-            return math.inf
-        observed = min(observed, side * hour.mean)
-        expected = min(expected, side * hour.expected)
+        count += 1
+        if side * hour.expected - reach_at(channel, hour, -side) > usual:
+            beyond += 1
+            observed = min(observed, side * hour.mean)
+            expected = min(expected, side * hour.expected)
         if hour.start.age <= stay.start.age:
             break
         hour = hour_before(channel.hours, back)
-    return max(observed, stay.level) - expected
+    return max(observed, stay.level) - expected if beyond >= MOSTLY * count else math.inf
 
 
 @inner
