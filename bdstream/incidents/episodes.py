@@ -7,6 +7,7 @@ import msgspec
 
 from bdstream.incidents.scoring.alarm import JUMP, STAY
 from bdstream.incidents.scoring.clock import DAY, HOUR, WEEK
+from bdstream.incidents.scoring.level import is_idle
 from bdstream.incidents.scoring.state import HIGH, LOW, Alarm, Channel
 from bdstream.records import Kind
 
@@ -16,10 +17,8 @@ KEPT = 12
 REPEATS = 3
 REGULAR = 1.5
 TIMED = 1.12
-# At any intervals, it is one after this many on a channel that is otherwise idle: whose usual range
-# is under that share of the run.
+# At any intervals, it is one after this many on a channel that is otherwise idle.
 REPEATS_IF_IDLE = 2
-IDLE = 0.05
 # An episode is like an earlier one if it is no more than this many times as high, or as long.
 HIGHER = 1.5
 LONGER = 2.0
@@ -98,9 +97,8 @@ def _precedents(past: Sequence[Episode], new: Episode, channel: Channel) -> list
     if accepted or new.is_stuck:
         return accepted
     runs = [one for one in alike if not one.is_stuck and one.peak <= HIGHER**2 * new.peak]
-    level, evidence = channel.level, channel.alarm.evidence
-    is_idle = level.highest.median + level.lowest.median <= IDLE * evidence.size
-    if is_idle and len(runs) >= REPEATS_IF_IDLE:
+    evidence = channel.alarm.evidence
+    if is_idle(channel, evidence.size) and len(runs) >= REPEATS_IF_IDLE:
         return runs
     # A run that came straight after another is part of it.
     runs = runs[:1] + [b for a, b in pairwise(runs) if b.began - a.ended > RELAPSE]

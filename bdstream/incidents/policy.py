@@ -202,7 +202,8 @@ class Policy:
         by_person = memory.open is not None and memory.open.is_accepted
         if channel.alarm.is_told and not channel.drift.is_open:
             yesterday = channel.hours.open.number // 24 - 1
-            drift.open_if_moving(own, scorer.stream, channel, yesterday, drift.DAYS, 1)
+            least = scorer.stream.tuning.least_drift / 7
+            drift.open_if_moving(own, scorer.stream, channel, yesterday, 1, least)
         drifting = self._drift_news(channel)
         memory.accepted = acceptance.make_normal(scorer, channel, by_person)
         return drifting + self._close(channel, "accepted")

@@ -25,6 +25,8 @@ LEAST_FOR_WEEKDAY = 0.005
 # Of the days older than this, only the same weekday's count, and only with a cause.
 OLD_DAYS = 56
 WEEKS_COMPARED = 8
+# A cause is rare within this share of the ends of its range.
+RARE = 0.1
 MOST_PASSES = 6
 # The deviation counts the days that are played down too, up to this many of the others' errors.
 MOST_ERRORS = 10.0
@@ -248,6 +250,7 @@ def _gather(
 @inner
 def _weigh_by_causes(stream: Stream, model: Model, count: int) -> None:
     rows, width = stream.scratch, _width(stream)
+    model.is_rare = False
     for feature in range(width - _FEATURES):
         column = _FEATURES + feature
         lowest, highest, total, squares = math.inf, -math.inf, 0.0, 0.0
@@ -260,6 +263,8 @@ def _weigh_by_causes(stream: Stream, model: Model, count: int) -> None:
         model.highest[feature] = highest + (highest - lowest)
         variance = squares / count - (total / count) ** 2
         now = rows[len(rows) - FEATURES + feature]
+        margin = RARE * (highest - lowest)
+        model.is_rare |= lowest < highest and not lowest + margin < now < highest - margin
         if lowest < highest and variance > 0:
             scale = 1 / (variance * stream.tuning.like_weather**2)
             for row in range(count):

@@ -4,11 +4,14 @@ import math
 
 from bdstream.compiled.jit import inner
 from bdstream.incidents.scoring.extremes import learn, note
-from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Hour, Stream
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Stream
 
 # A band's reach falls by this share of the way each day, and is shown that much wider.
 FADING = 0.1
 MARGIN = 1.3
+IDLE = 0.05
+# The level of a channel that has long been steady counts as no more than this many of its spreads.
+STEADY = 2000.0
 
 
 @inner
@@ -49,18 +52,26 @@ def learn_level(stream: Stream, channel: Channel) -> None:
 
 
 @inner
+def is_idle(channel: Channel, size: float) -> bool:
+    """Whether a usual day's range is as nothing beside this size."""
+    return channel.level.highest.median + channel.level.lowest.median <= IDLE * size
+
+
+@inner
 def trifle(stream: Stream, channel: Channel, value: float) -> float:
     """The largest difference from a value that is never news."""
     size = abs(value) + channel.level.spread
+    if channel.blocks.days >= 7:
+        size = min(size, STEADY * channel.level.spread)
     # In a boiler's summer, trifles are measured by its year.
     off_season = max(0.0, channel.hours.yearly_level / 2 - channel.hours.level)
     return stream.tuning.trifle * size + channel.readings.quantum + off_season / 2
 
 
 @inner
-def reach_at(channel: Channel, hour: Hour, side: int) -> float:
+def reach_at(channel: Channel, hour: int, side: int) -> float:
     """How far readings have lately lain from the expected value, at this hour of the day."""
-    return channel.band.reach[2 * (hour.number % 24) + (side == LOW)]
+    return channel.band.reach[2 * (hour % 24) + (side == LOW)]
 
 
 @inner
@@ -82,7 +93,7 @@ def set_band(channel: Channel) -> None:
     if math.isinf(band.high):
         band.low = band.high = math.nan
         return
-    above, below = reach_at(channel, hour, HIGH), reach_at(channel, hour, LOW)
+    above, below = reach_at(channel, hour.number, HIGH), reach_at(channel, hour.number, LOW)
     if above + below > 0 and not math.isnan(hour.expected):
         is_positive = band.low >= 0
         band.low = hour.expected - MARGIN * below - hour.error

@@ -56,6 +56,7 @@ class Model(Struct):
     deviation: float  # the root mean square of all
     least: float  # 0, unless the channel has been below that
     causes: Int32  # a bit for each that is allowed for
+    is_rare: bool  # one of them has seldom or never been as it is now
     slopes: Annotated[Span[float], FEATURES]
     lowest: Annotated[Span[Float32], FEATURES]  # beyond these, the line is not followed
     highest: Annotated[Span[Float32], FEATURES]

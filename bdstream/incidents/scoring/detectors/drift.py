@@ -27,11 +27,14 @@ from bdstream.incidents.scoring.words import Finding, Words, rounded
 # The model leaves out this many days, or half of a shorter past.
 LAG_DAYS = 84
 FEWEST_DAYS = 8
-# A trend is sought in this many weeks, of a channel that is that many days old.
-WEEKS = 8
-YOUNGEST = 2 * 7 * WEEKS
-# In an alarm that has lasted, it is sought in this many days.
-DAYS = 8
+# A trend is sought in this many stretches of days. They are weeks once a channel is that old.
+STRETCHES = 8
+YOUNGEST = 2 * 7 * STRETCHES
+# The rise must be this many of the residuals of earlier weeks, or that many in stretches of 2 days.
+ERRORS = 3.0
+QUICK_ERRORS = 8.0
+FEWEST_WEEKS = 4
+MOST_WEEKS = 32
 # A trend in which one step is more than this share of the rise is a shift.
 LARGEST_STEP = 0.6
 # It has recovered when this share of its furthest residual is left.
@@ -66,17 +69,26 @@ def on_day(drift: Drift, stream: Stream, channel: Channel) -> None:
     if channel.drift.is_open:
         _follow(drift, stream, channel, today)
         return
-    if channel.hours.days < YOUNGEST or today - drift.last_day < 7 * WEEKS:
+    if today - drift.last_day < 7 * STRETCHES:
         return
-    if drift.model.causes or _was_steady(drift, stream, channel, today):
-        open_if_moving(drift, stream, channel, today, WEEKS, 7)
+    least = stream.tuning.least_drift
+    quick = max(
+        least, QUICK_ERRORS * _usual_residual(drift, stream, channel, today - 2 * STRETCHES)
+    )
+    if open_if_moving(drift, stream, channel, today, 2, quick) or channel.hours.days < YOUNGEST:
+        return
+    if not drift.model.causes:
+        # Without a cause, drift can be told from the seasons only in a channel that had none.
+        least = max(least, ERRORS * _usual_residual(drift, stream, channel, today - 7 * STRETCHES))
+    open_if_moving(drift, stream, channel, today, 7, least)
 
 
 @inner
 def open_if_moving(
-    drift: Drift, stream: Stream, channel: Channel, today: int, count: int, days: int
+    drift: Drift, stream: Stream, channel: Channel, today: int, days: int, least: float
 ) -> bool:
-    """Look for a trend in the last `count` stretches of so many days."""
+    """Look for a trend in the last stretches of so many days, with a relative rise of `least`."""
+    count = STRETCHES
     tuning, residuals = stream.tuning, stream.spare
     for place in range(count):
         residuals[place] = _residual(
@@ -92,7 +104,6 @@ def open_if_moving(
         for earlier in range(later):
             trend += 1 if side * residuals[later] > side * residuals[earlier] else -1
     tau = trend / (count * (count - 1) / 2)
-    least = tuning.least_drift * days / 7
     if tau < tuning.drift_trend or step > LARGEST_STEP * abs(rise):
         return False
     if min(abs(rise), side * residuals[count - 1]) < least * stream.bar:
@@ -135,15 +146,15 @@ def _residual(drift: Drift, stream: Stream, channel: Channel, last: int, days: i
 
 
 @inner
-def _was_steady(drift: Drift, stream: Stream, channel: Channel, today: int) -> bool:
-    """Without a cause, drift can be told from the seasons only in a channel that had none."""
+def _usual_residual(drift: Drift, stream: Stream, channel: Channel, last: int) -> float:
+    """The mean size of the weekly ones up to a day, or infinity if those are few."""
     total, count = 0.0, 0
-    for week in range(WEEKS, min(stream.capacity // 7, 5 * WEEKS)):
-        residual = _residual(drift, stream, channel, today - 7 * week, 7)
+    for week in range(MOST_WEEKS):
+        residual = _residual(drift, stream, channel, last - 7 * week, 7)
         if not math.isnan(residual):
             total += abs(residual)
             count += 1
-    return total < count * stream.tuning.least_drift / 2
+    return total / count if count >= FEWEST_WEEKS else math.inf
 
 
 @inner

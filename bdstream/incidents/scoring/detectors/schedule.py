@@ -10,6 +10,7 @@ from bdstream.incidents.scoring.clock import DAY, HOUR
 from bdstream.incidents.scoring.expected import relative
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.history import hour_before, hours_kept
+from bdstream.incidents.scoring.level import is_idle
 from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Hour, Stream
 from bdstream.incidents.scoring.words import Finding, Words, rounded
 
@@ -21,10 +22,11 @@ LONGER = 2.5
 OTHER_HOURS = 0.2
 # A residual of this many of the channel's mean distances from its mean is about half its swing.
 SWING = 1.5
+# How many times further a residual must go while a cause is missing.
+WITHOUT_CAUSE = 3.0
 # For how long an alarm stays open through hours that could not show its fault.
 LONGEST_WAIT = 3 * DAY
-# A weekday is named if another weighs less than this for it.
-UNLIKE = 0.02
+REGULAR_DAYS = 28
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 
 
@@ -73,7 +75,7 @@ def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
     when = "at this time of day"
     if evidence.seconds > DAY:
         when = "for these days"
-    elif min(channel.hours.weekdays) < UNLIKE:
+    elif channel.hours.days > 7:
         when = f"at this time on a {weekday}"
     text = f"has averaged {seen} over {words.length(evidence.seconds)}; {known} is usual {when}"
     if causes := words.allowed_for(channel):
@@ -104,11 +106,14 @@ def _report(
         return
     if size * count <= 2 * channel.readings.quantum:
         return
+    # Of a load that is off on most days, only a run that has long been regular is expected.
+    if is_idle(channel, size) and (side == HIGH or channel.hours.days < REGULAR_DAYS):
+        return
     # Small residuals are far more often harmless than their errors would suggest.
     found *= min(size / (SWING * spread), 2.0)
     if channel.hours.model.causes != (1 << len(stream.causes)) - 1:
         # What is usual was learned with the cause that is missing.
-        found /= 2
+        found /= WITHOUT_CAUSE
     start = hour_before(channel.hours, count - 1).start
     if report(stream, channel, SCHEDULE, side, found, start, observed, expected):
         channel.evidence.hold = DAY

@@ -171,21 +171,25 @@ def _unexplained(channel: Channel, stay: Stay, side: int, usual: float) -> float
     hour, observed, expected = channel.hours.open, math.inf, math.inf
     if math.isnan(hour.expected):
         return math.inf
+    if channel.hours.model.is_rare:
+        return stay.level - side * hour.expected - abs(hour.expected) / 2
     if channel.readings.now.age - stay.start.age < BRIEF * channel.readings.pace:
-        # Where more than ever is expected, the band has not been seen yet.
-        reach = reach_at(channel, hour, side) + max(0.0, side * hour.expected - usual)
-        return stay.level - side * hour.expected - 2 * reach
+        return stay.level - side * hour.expected - 2 * reach_at(channel, hour.number, side)
     count, beyond = 0, 0
     for back in range(hours_kept(channel.hours) + 1):
         count += 1
-        if side * hour.expected - reach_at(channel, hour, -side) > usual:
+        # An hour's mean says little of the floor between its bursts, unless a cause moves both.
+        reach = 0.0 if channel.hours.model.causes else reach_at(channel, hour.number, -side)
+        if side * hour.expected - reach > usual:
             beyond += 1
             observed = min(observed, side * hour.mean)
             expected = min(expected, side * hour.expected)
         if hour.start.age <= stay.start.age:
             break
         hour = hour_before(channel.hours, back)
-    return max(observed, stay.level) - expected if beyond >= MOSTLY * count else math.inf
+    if beyond < MOSTLY * count:
+        return math.inf
+    return max(observed, stay.level) - expected - (expected - usual) / 2
 
 
 @inner
