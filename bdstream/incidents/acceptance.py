@@ -96,6 +96,10 @@ def take_back(scorer: Scorer, channel: Channel, accepted: Acceptance) -> None:
     blocks, hours = channel.blocks, channel.hours
     mark(scorer.stream, channel.number, 24 * accepted.first_day, hours.open.number, True)
     hours.normal_since = accepted.normal_since
+    # The errors and residuals up to now were those of the fault's model.
+    hours.judged = 0
+    channel.alarm.is_open = False
+    channel.alarm.odd = channel.readings.now
     drop_newest(blocks, max(0, blocks.added - accepted.blocks_added), with_open=True)
 
 

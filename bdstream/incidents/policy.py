@@ -90,7 +90,6 @@ class Policy:
                 continue
             if acceptance.has_returned(scorer, channel, memory.accepted, today):
                 acceptance.take_back(scorer, channel, memory.accepted)
-                channel.alarm.is_open = False
                 memory.accepted = None
             elif memory.accepted.is_forgotten(channel):
                 memory.accepted = None

@@ -14,8 +14,8 @@ from bdstream.incidents.holidays import is_holiday
 from bdstream.incidents.localtime import day_around, zone_of
 from bdstream.incidents.scoring.clock import DAY, HOUR, UNTIMED_STEP
 from bdstream.incidents.scoring.detectors import Detectors
-from bdstream.incidents.scoring.expected import scratch_size
 from bdstream.incidents.scoring.history import NO_DAY
+from bdstream.incidents.scoring.regression import scratch_size
 from bdstream.incidents.scoring.scan import Scoring, scan
 from bdstream.incidents.scoring.state import DAYS_KEPT, Channel, Day
 from bdstream.incidents.scoring.tuning import TUNING

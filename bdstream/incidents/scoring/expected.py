@@ -8,6 +8,14 @@ import math
 
 from bdstream.compiled.jit import inlined, inner
 from bdstream.incidents.scoring.history import has_fault, is_faulty, mean_at, slot
+from bdstream.incidents.scoring.regression import (
+    FIRST_FEATURE,
+    TRUST,
+    VALUE,
+    WEIGHT,
+    fit_robustly,
+    row_width,
+)
 from bdstream.incidents.scoring.state import FEATURES, WHOLE_DAY, Channel, Day, Model, Stream
 
 # The newest days teach nothing, so that a fault has time to be found.
@@ -25,27 +33,10 @@ LEAST_FOR_WEEKDAY = 0.005
 # Of the days older than this, only the same weekday's count, and only with a cause.
 OLD_DAYS = 56
 WEEKS_COMPARED = 8
-# A cause is rare within this share of the ends of its range.
+# A cause is rare within this share of the ends of its range, and new as far beyond them.
 RARE = 0.1
-MOST_PASSES = 6
-# The deviation counts the days that are played down too, up to this many of the others' errors.
-MOST_ERRORS = 10.0
 # The means of `Hours` are over this many.
 HOURS_AVERAGED = 14 * 24
-
-# A past day is one row of the scratch space: these, and then its features.
-_WEIGHT = 0
-_TRUST = 1
-_VALUE = 2
-_FEATURES = 3
-# The detectors use this much of it.
-_LEAST_SCRATCH = 256
-
-
-def scratch_size(causes: int, days: int) -> int:
-    """For a row of each day, their means, the normal equations, and the present's features."""
-    width = _FEATURES + 2 * causes
-    return max((days + 1 + width) * width + FEATURES, _LEAST_SCRATCH)
 
 
 @inner
@@ -70,13 +61,7 @@ def fit(stream: Stream, channel: Channel, model: Model, today: int, hour: int, n
     if count < FEWEST_DAYS:
         return
     _weigh_by_causes(stream, model, count)
-    error = math.inf
-    for done in range(MOST_PASSES):
-        _regress(stream, model, count)
-        _distrust_outliers(stream, model, count)
-        if done > 0 and not model.error < error / 4:
-            break
-        error = model.error
+    fit_robustly(stream, model, count)
 
 
 @inner
@@ -90,6 +75,17 @@ def predict(stream: Stream, model: Model, today: int, hour: int) -> float:
             known = max(model.lowest[feature], min(model.highest[feature], known))
             value += model.slopes[feature] * known
     return model.least if value < model.least else value
+
+
+@inner
+def heard_causes(stream: Stream) -> int:
+    """A bit for each cause that has ever had a reading."""
+    heard = 0
+    for place in range(len(stream.causes)):
+        cause = stream.causes[place]
+        if cause >= 0 and stream.channels[cause].readings.count > 0:
+            heard |= 1 << place
+    return heard
 
 
 @inner
@@ -203,16 +199,11 @@ def _present(stream: Stream, today: int, hour: int) -> int:
 
 
 @inner
-def _width(stream: Stream) -> int:
-    return _FEATURES + 2 * len(stream.causes)
-
-
-@inner
 def _gather(
     stream: Stream, channel: Channel, model: Model, today: int, hour: int, newest: int
 ) -> int:
     """Put a row for each usable day in the scratch space, and return how many they are."""
-    rows, width, count = stream.scratch, _width(stream), 0
+    rows, width, count = stream.scratch, row_width(stream), 0
     place, weekday = (newest + 1) % stream.capacity, (today - newest - 1) % 7
     recent_days = stream.tuning.recent_days
     model.least = 0.0
@@ -232,15 +223,15 @@ def _gather(
             weight *= SET_ASIDE
         row, is_known = count * width, True
         for cause in range(len(stream.causes)):
-            first = row + _FEATURES + 2 * cause
+            first = row + FIRST_FEATURE + 2 * cause
             if model.causes >> cause & 1:
                 is_known &= _features(stream, stream.causes[cause], number, place, hour, first)
             else:
                 rows[first] = rows[first + 1] = 0.0
         if is_known:
-            rows[row + _WEIGHT] = weight
-            rows[row + _TRUST] = 1.0
-            rows[row + _VALUE] = day.means[hour]
+            rows[row + WEIGHT] = weight
+            rows[row + TRUST] = 1.0
+            rows[row + VALUE] = day.means[hour]
             count += 1
             if day.means[hour] < 0:
                 model.least = -math.inf
@@ -249,10 +240,10 @@ def _gather(
 
 @inner
 def _weigh_by_causes(stream: Stream, model: Model, count: int) -> None:
-    rows, width = stream.scratch, _width(stream)
-    model.is_rare = False
-    for feature in range(width - _FEATURES):
-        column = _FEATURES + feature
+    rows, width = stream.scratch, row_width(stream)
+    model.is_rare = model.is_new = False
+    for feature in range(width - FIRST_FEATURE):
+        column = FIRST_FEATURE + feature
         lowest, highest, total, squares = math.inf, -math.inf, 0.0, 0.0
         for row in range(count):
             value = rows[row * width + column]
@@ -265,78 +256,8 @@ def _weigh_by_causes(stream: Stream, model: Model, count: int) -> None:
         now = rows[len(rows) - FEATURES + feature]
         margin = RARE * (highest - lowest)
         model.is_rare |= lowest < highest and not lowest + margin < now < highest - margin
+        model.is_new |= lowest < highest and not lowest - margin < now < highest + margin
         if lowest < highest and variance > 0:
             scale = 1 / (variance * stream.tuning.like_weather**2)
             for row in range(count):
-                rows[row * width + _WEIGHT] /= 1 + scale * (rows[row * width + column] - now) ** 2
-
-
-@inner
-def _regress(stream: Stream, model: Model, count: int) -> None:
-    """Solve the normal equations of the value and the features, each less its weighted mean."""
-    rows, width = stream.scratch, _width(stream)
-    size = width - _VALUE
-    means = stream.capacity * width
-    products = means + width
-    for place in range(means, products + size * size):
-        rows[place] = 0.0
-    total = 0.0
-    for row in range(0, count * width, width):
-        weight = rows[row + _WEIGHT] * rows[row + _TRUST]
-        total += weight
-        for i in range(size):
-            rows[means + i] += weight * rows[row + _VALUE + i]
-    for i in range(size):
-        rows[means + i] /= total
-    for i in range(1, size):
-        for j in range(i + 1):
-            product, mean_i, mean_j = 0.0, rows[means + i], rows[means + j]
-            for row in range(0, count * width, width):
-                weight = rows[row + _WEIGHT] * rows[row + _TRUST]
-                product += (
-                    weight * (rows[row + _VALUE + i] - mean_i) * (rows[row + _VALUE + j] - mean_j)
-                )
-            rows[products + i * size + j] = rows[products + j * size + i] = product
-        rows[products + i * size + i] *= 1 + stream.tuning.ridge
-    _eliminate(stream, products, size)
-    model.intercept = rows[means]
-    for i in range(1, size):
-        pivot = rows[products + i * size + i]
-        is_varied = pivot > 1e-12 * total * rows[means + i] ** 2
-        model.slopes[i - 1] = rows[products + i * size] / pivot if is_varied else 0.0
-        model.intercept -= model.slopes[i - 1] * rows[means + i]
-
-
-@inner
-def _eliminate(stream: Stream, first: int, size: int) -> None:
-    """Gauss-Jordan, on a matrix whose first column is the right-hand side and first row unused."""
-    matrix = stream.scratch
-    for i in range(1, size):
-        pivot = matrix[first + i * size + i]
-        for other in range(1, size):
-            if other != i and pivot > 0:
-                factor = matrix[first + other * size + i] / pivot
-                for j in range(size):
-                    matrix[first + other * size + j] -= factor * matrix[first + i * size + j]
-
-
-@inner
-def _distrust_outliers(stream: Stream, model: Model, count: int) -> None:
-    """Set the model's error, and give each day Cauchy's weight at twice that."""
-    rows, width = stream.scratch, _width(stream)
-    total, misses, weights, squares = 0.0, 0.0, 0.0, 0.0
-    for row in range(0, count * width, width):
-        miss = rows[row + _VALUE] - model.intercept
-        for feature in range(width - _FEATURES):
-            miss -= model.slopes[feature] * rows[row + _FEATURES + feature]
-        weight = rows[row + _WEIGHT] * rows[row + _TRUST]
-        total += weight
-        misses += weight * abs(miss)
-        rows[row + _TRUST] = miss
-        weights += rows[row + _WEIGHT]
-        squares += rows[row + _WEIGHT] * miss * miss
-    model.error = misses / total
-    model.deviation = min(math.sqrt(squares / weights), MOST_ERRORS * model.error)
-    scale = 1 / max(2 * model.error, 1e-100)
-    for row in range(0, count * width, width):
-        rows[row + _TRUST] = 1 / (1 + (scale * rows[row + _TRUST]) ** 2)
+                rows[row * width + WEIGHT] /= 1 + scale * (rows[row * width + column] - now) ** 2

@@ -117,7 +117,8 @@ def end_hour(stream: Stream, channel: Channel) -> None:
         day.means[hour.number % 24] = math.nan
     else:
         is_over = not alarm.is_open and alarm.odd.age >= hour.start.age
-        hour.is_evidence = not (is_over or day.is_holiday or math.isnan(hour.expected))
+        is_expected = not (day.is_holiday or hours.model.is_new or math.isnan(hour.expected))
+        hour.is_evidence = is_expected and not is_over
     _average_day(day, channel)
     hours.recent[hours.count % HOURS_KEPT] = hour
     hours.count += 1

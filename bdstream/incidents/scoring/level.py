@@ -53,8 +53,8 @@ def learn_level(stream: Stream, channel: Channel) -> None:
 
 @inner
 def is_idle(channel: Channel, size: float) -> bool:
-    """Whether a usual day's range is as nothing beside this size."""
-    return channel.level.highest.median + channel.level.lowest.median <= IDLE * size
+    """Whether a usual day's readings are as nothing beside this size."""
+    return max(channel.level.highest.median, channel.level.lowest.median) <= IDLE * size
 
 
 @inner

@@ -57,6 +57,7 @@ class Model(Struct):
     least: float  # 0, unless the channel has been below that
     causes: Int32  # a bit for each that is allowed for
     is_rare: bool  # one of them has seldom or never been as it is now
+    is_new: bool  # and is so far from all that was seen that the line is a guess
     slopes: Annotated[Span[float], FEATURES]
     lowest: Annotated[Span[Float32], FEATURES]  # beyond these, the line is not followed
     highest: Annotated[Span[Float32], FEATURES]

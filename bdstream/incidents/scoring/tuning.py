@@ -19,13 +19,11 @@ class Tuning(Struct):
     few_records: float  # added to `past_record`, over the number of readings
     # Stays, jumps, repeats, noise and rhythm.
     stay_factor: float  # how many times as long as usual a level must be held
-    stay_repeats: float  # a length is judged once the channel is this many times as old
     smooth: float  # a channel is smooth if it lies within this share of its level of its median
     jump_odd_days: float  # `odd_days` for the jumps of a smooth channel
     jump_reach: float  # `reach`, for the distance from the recent median
     jump_trifles: float  # the trifles that are added to that
     repeat_factor: float  # how many times as long as usual a repeat must be
-    log_scatter: float  # `scatter`, for the logs of their lengths
     noise_factor: float  # how many times as large as usual the steps must be
     unevenness: float  # a load cycles if its spells differ by less than this, in logs
     rhythm_hours: float  # for how long its spells must be longer or shorter than usual
@@ -72,14 +70,12 @@ TUNING = Tuning(
     few_readings=6.0,
     few_records=20.0,
     stay_factor=1.9,
-    stay_repeats=4.0,
     smooth=0.1,
     jump_odd_days=0.55,
     jump_reach=0.5,
     jump_trifles=12.0,
     repeat_factor=2.0,
     noise_factor=3.0,
-    log_scatter=1.5,
     unevenness=0.45,
     rhythm_hours=12.0,
     rhythm_factor=1.4,

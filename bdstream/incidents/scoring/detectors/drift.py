@@ -11,7 +11,7 @@ from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Int32, Struct, struct
 from bdstream.incidents.scoring.alarm import DRIFT, LASTED, OPENED, RECOVERED
 from bdstream.incidents.scoring.clock import DAY
-from bdstream.incidents.scoring.expected import fit, predict
+from bdstream.incidents.scoring.expected import fit, heard_causes, predict
 from bdstream.incidents.scoring.history import slot
 from bdstream.incidents.scoring.state import (
     HIGH,
@@ -35,8 +35,8 @@ ERRORS = 3.0
 QUICK_ERRORS = 8.0
 FEWEST_WEEKS = 4
 MOST_WEEKS = 32
-# A trend in which one step is more than this share of the rise is a shift.
-LARGEST_STEP = 0.6
+# A trend that has more than this share of its rise within two stretches is a shift.
+LARGEST_STEP = 0.75
 # It has recovered when this share of its furthest residual is left.
 RECOVERED_SHARE = 1 / 3
 # It has become the new normal when it has gone no further for this many days.
@@ -65,7 +65,9 @@ def on_day(drift: Drift, stream: Stream, channel: Channel) -> None:
     if channel.drift.is_open:
         newest = min(newest, drift.first_day)
     fit(stream, channel, drift.model, today, WHOLE_DAY, newest)
-    day.long_expected = predict(stream, drift.model, today, WHOLE_DAY)
+    # A day without its causes would show their weather as drift.
+    if drift.model.causes == heard_causes(stream):
+        day.long_expected = predict(stream, drift.model, today, WHOLE_DAY)
     if channel.drift.is_open:
         _follow(drift, stream, channel, today)
         return
@@ -100,7 +102,7 @@ def open_if_moving(
     side = HIGH if rise > 0 else LOW
     trend, step = 0.0, 0.0
     for later in range(1, count):
-        step = max(step, side * (residuals[later] - residuals[later - 1]))
+        step = max(step, side * (residuals[later] - residuals[max(later - 2, 0)]))
         for earlier in range(later):
             trend += 1 if side * residuals[later] > side * residuals[earlier] else -1
     tau = trend / (count * (count - 1) / 2)
@@ -195,9 +197,9 @@ def _excess(stream: Stream, channel: Channel, number: int) -> float:
 def _follow(drift: Drift, stream: Stream, channel: Channel, today: int) -> None:
     alarm = channel.drift
     alarm.excess += _excess(stream, channel, today)
-    if math.isnan(_residual(drift, stream, channel, today, 7)):
-        return
-    distance = alarm.evidence.side * (drift.observed - drift.expected)
+    distance = math.nan
+    if not math.isnan(_residual(drift, stream, channel, today, 7)):
+        distance = alarm.evidence.side * (drift.observed - drift.expected)
     if distance > alarm.size:
         alarm.size = distance
         drift.furthest_day = today

@@ -65,7 +65,7 @@ def on_block(repeats: Repeats, stream: Stream, channel: Channel) -> None:
             tuning.odd_days,
             0.0,
             0.0,
-            tuning.log_scatter / stream.strictness,
+            tuning.scatter / stream.strictness,
         )
         extremes.limit += (
             channel.blocks.widening / stream.strictness * math.log(tuning.repeat_factor)

@@ -7,7 +7,7 @@ from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Span, Struct, struct
 from bdstream.incidents.scoring.alarm import SCHEDULE, keep_open, report
 from bdstream.incidents.scoring.clock import DAY, HOUR
-from bdstream.incidents.scoring.expected import relative
+from bdstream.incidents.scoring.expected import heard_causes, relative
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.history import hour_before, hours_kept
 from bdstream.incidents.scoring.level import is_idle
@@ -104,14 +104,15 @@ def _report(
     size, spread = abs(observed - expected), channel.hours.spread
     if abs(relative(channel, observed, expected)) < stream.tuning.schedule_size:
         return
-    if size * count <= 2 * channel.readings.quantum:
+    readings = channel.readings
+    if size * count < 1.5 * readings.quantum * min(readings.pace / HOUR, 1.0):
         return
     # Of a load that is off on most days, only a run that has long been regular is expected.
     if is_idle(channel, size) and (side == HIGH or channel.hours.days < REGULAR_DAYS):
         return
     # Small residuals are far more often harmless than their errors would suggest.
     found *= min(size / (SWING * spread), 2.0)
-    if channel.hours.model.causes != (1 << len(stream.causes)) - 1:
+    if channel.hours.model.causes != heard_causes(stream):
         # What is usual was learned with the cause that is missing.
         found /= WITHOUT_CAUSE
     start = hour_before(channel.hours, count - 1).start

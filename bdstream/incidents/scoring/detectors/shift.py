@@ -28,6 +28,8 @@ CELLS = 96
 IDLE = 0.15
 # A shift this large is an outage, whose end other detectors see sooner.
 OUTAGE = 0.8
+# An hour that misses by this many usual errors keeps an alarm open.
+CLEAR_ERRORS = 2.5
 LONGEST_OUTAGE_HOURS = 48
 
 
@@ -51,6 +53,7 @@ class Shift(Struct):
     expected: float
     # The shift that was found, while it lasts.
     size: float  # or 0
+    began: Int32  # the hour
     baseline: float
     usual_hours: float  # a cumulative sum of the evidence that it has ended
 
@@ -60,11 +63,11 @@ def on_hour(shift: Shift, stream: Stream, channel: Channel) -> None:
     hour = hour_before(channel.hours, 0)
     if shift.normal_since != channel.hours.normal_since:
         shift.normal_since = channel.hours.normal_since
-        for place in range(CELLS):
-            if shift.cells[place].hour >= 24 * (shift.normal_since - 1):
-                shift.cells[place].residual = math.nan
+        _forget_cells(shift, 24 * (shift.normal_since - 1))
     if shift.size != 0:
         _follow(shift, stream, channel, hour)
+    elif channel.alarm.is_open and hour.is_evidence:
+        _await(stream, channel, hour)
     if shift.hours and hour.number // CELL_HOURS != shift.first_hour // CELL_HOURS:
         _end_cell(shift, stream, channel)
     if _has_same_causes(shift, channel) and hour.is_evidence:
@@ -97,6 +100,13 @@ def _has_same_causes(shift: Shift, channel: Channel) -> bool:
         shift.causes = channel.hours.model.causes
         shift.count = shift.other_hours = 0
     return shift.other_hours == 0
+
+
+@inner
+def _forget_cells(shift: Shift, first_hour: int) -> None:
+    for place in range(CELLS):
+        if shift.cells[place].hour >= first_hour:
+            shift.cells[place].residual = math.nan
 
 
 @inner
@@ -203,6 +213,7 @@ def _report(shift: Shift, stream: Stream, channel: Channel, found: float, first_
         shift.size = 0.0
         return
     start = hour_before(hours, count - 1).start
+    shift.began = hour_before(hours, count - 1).number
     if report(stream, channel, SHIFT, side, found, start, observed, expected):
         channel.evidence.hold = 2.5 * HOUR
     if abs(shift.size) > OUTAGE and alarm.is_open:
@@ -217,9 +228,17 @@ def _follow(shift: Shift, stream: Stream, channel: Channel, hour: Hour) -> None:
     shift.usual_hours = max(0.0, shift.usual_hours - shown * hour.length)
     if not channel.alarm.is_open or shift.usual_hours > stream.tuning.recovery_hours:
         shift.size = 0.0
-        for back in range(min(shift.count, AFTER[0])):
-            shift.cells[(shift.count - 1 - back) % CELLS].residual = math.nan
+        _forget_cells(shift, shift.began - CELL_HOURS)
         return
     keep_open(channel, 1.5 * HOUR + 2 * channel.readings.pace)
     if shift.usual_hours == 0 and shown > 0:
         note_odd(channel)
+
+
+@inner
+def _await(stream: Stream, channel: Channel, hour: Hour) -> None:
+    """A peak may be the start of a shift, which ranks will show only after a day."""
+    side = channel.alarm.evidence.side
+    is_clear = side * (hour.mean - hour.expected) > CLEAR_ERRORS * channel.hours.error > 0
+    if is_clear and side * relative(channel, hour.mean, hour.expected) > stream.tuning.least_shift:
+        keep_open(channel, 2.5 * HOUR + channel.readings.pace)

@@ -25,6 +25,8 @@ RUNGS = 38
 # The seconds at which each rung begins: any length, and then steps of root 2 up to two days.
 LENGTHS = np.array([0.0, *(2 * DAY * 2 ** (np.arange(2 - RUNGS, 1) / 2)), math.inf])
 DEPTH = 24
+# A length is judged once the channel is this many times as old.
+AGE_IN_LENGTHS = 4
 # A holiday may explain a stay that is held against ones this long.
 HOLIDAY_LENGTH = 6 * HOUR
 # A stay of up to this many readings is a spike.
@@ -161,6 +163,9 @@ def _score(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -
         return 0.0
     if LENGTHS[stay.judged_rung] >= HOLIDAY_LENGTH and stay.start.time <= stream.clock.last_holiday:
         return 0.0
+    if channel.alarm.is_open and channel.alarm.evidence.start.age == stay.start.age:
+        # The stay that was told is not over until it ends.
+        return score(extremes, stay.level)
     unexplained = _unexplained(channel, stay, side, extremes.usual)
     return score(extremes, min(stay.level, extremes.usual + unexplained))
 
@@ -217,7 +222,7 @@ def _learn(own: Side, side: int, stream: Stream, channel: Channel) -> None:
             tuning.scatter,
         )
         extremes.limit += trifle(stream, channel, extremes.usual)
-        is_known = tuning.stay_repeats * LENGTHS[rung] <= blocks.days * DAY
+        is_known = AGE_IN_LENGTHS * LENGTHS[rung] <= blocks.days * DAY
         if rung > 0 and not (is_known and extremes.limit < rungs[rung - 1].limit):
             extremes.usual = rungs[rung - 1].usual
             extremes.limit = rungs[rung - 1].limit
