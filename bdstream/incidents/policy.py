@@ -222,7 +222,8 @@ class Policy:
             memory.open = None
         if not alarm.is_told:
             return []
-        return [Ending(name, outcome, _known(alarm.odd.time), self._excess(channel, alarm))]
+        end = _known(alarm.odd.time + (channel.readings.period or channel.readings.pace))
+        return [Ending(name, outcome, end, self._excess(channel, alarm))]
 
     def _drift_news(self, channel: Channel) -> list[Concern | Ending]:
         alarm, key = channel.drift, drift_key(self.scorer.names[channel.number])
@@ -291,7 +292,7 @@ class Policy:
             linked=relation.partners_of(own.relation, self._words(channel)),
             row=alarm.start.row,
             time=_known(alarm.start.time),
-            seconds=channel.readings.now.age - alarm.start.age + self.scorer.clock.step,
+            seconds=channel.readings.now.age - alarm.start.age,
             expected=finding.expected,
             observed=finding.observed,
             text=f"{name} {finding.text}",

@@ -9,7 +9,7 @@ from scipy import stats
 from bdstream.incidents.lessons import study
 from bdstream.incidents.policy import Policy, PolicyState
 from bdstream.incidents.scorer import Scorer
-from bdstream.incidents.scoring import alarm, expected, extremes
+from bdstream.incidents.scoring import alarm, expected, extremes, regression
 from bdstream.incidents.scoring.clock import DAY, HOUR
 from bdstream.incidents.scoring.detectors import shift, stays
 from bdstream.incidents.scoring.state import HIGH, LOW
@@ -97,7 +97,7 @@ def test_a_grown_channels_blocks_hold_the_extremes_of_its_last_days():
     assert (channel.blocks.count, channel.blocks.length) == (extremes.BLOCKS, DAY)
     stop = round(channel.blocks.began / HOUR)
     days = values[stop - 24 * extremes.BLOCKS : stop].reshape(-1, 24)
-    level, left_out = channel.level, int(TUNING.odd_days * extremes.BLOCKS)
+    level, left_out = channel.level, round(TUNING.odd_days * extremes.BLOCKS)
     assert list(level.highest.past) == pytest.approx(days.max(axis=1), rel=1e-6)
     assert list(level.lowest.past) == pytest.approx(-days.min(axis=1), rel=1e-6)
     assert level.highest.usual == pytest.approx(np.sort(days.max(axis=1))[-1 - left_out], rel=1e-6)
@@ -116,16 +116,17 @@ def test_a_limit_follows_from_the_blocks_as_they_join_and_pass(seed, first_lengt
             extremes.note(measure, value)
         length = blocks.length or first_length
         age += length
-        extremes.end_block(blocks, age)
+        extremes.end_block(blocks, age, False)
         extremes.learn(measure, blocks, TUNING.odd_days, *reaches)
         if blocks.length > length:
             kept = [max(pair) for pair in zip(kept[::2], kept[1::2], strict=True)]
         kept = [*kept, max(values, default=-math.inf)][-extremes.BLOCKS :]
         assert measure.past[: blocks.count] == kept
-        known = [value for value in kept if value > -math.inf]
+        left_out = round(TUNING.odd_days * len(kept) * blocks.length / DAY)
+        known = [value for value in (kept if left_out else kept[:-1]) if value > -math.inf]
         wanted = math.inf, math.inf
         if len(known) >= extremes.FEWEST_BLOCKS:
-            left_out = int(TUNING.odd_days * min(len(known), len(kept) * blocks.length / DAY))
+            left_out = min(left_out, round(TUNING.odd_days * len(known)))
             wanted = naive.usual_and_limit(known, left_out, *reaches, TUNING.past_record)
         assert (measure.usual, measure.limit) == pytest.approx(wanted, rel=1e-6)
     assert blocks.length == DAY
@@ -164,7 +165,7 @@ def test_the_expected_value_is_a_weighted_ridge_fit(causes, has_outlier):
     distances = (features - present) / (TUNING.like_weather * features.std(axis=0))
     weights /= np.prod(1 + distances**2, axis=1)
     line = naive.robust_ridge_line(
-        power[rows], features, weights, TUNING.ridge, expected.MOST_PASSES
+        power[rows], features, weights, TUNING.ridge, regression.MOST_PASSES
     )
     assert found == pytest.approx(line[0] + present @ line[1:], rel=1e-5)
     assert policy.scorer.stream.channels[0].hours.model.slopes[: 2 * causes] == pytest.approx(
@@ -210,8 +211,8 @@ def test_a_relation_is_the_least_squares_line_to_the_channel_that_moves_with_it(
     other[100:103] = np.nan
     relation = scanned(HOUR, own, noise(rows, 3), other).scoring.detectors[0].relation
     (partner,) = relation.partners[: relation.count]
-    # The first reading stands for no time yet, and the day that has just ended is left out.
-    fitted = np.flatnonzero(np.isfinite(other[: 11 * 24]))[1:]
+    # The first reading stands for no time yet, and the last third of the days is left out.
+    fitted = np.flatnonzero(np.isfinite(other[: 8 * 24]))[1:]
     line = np.polyfit(other[fitted], own[fitted], 1)
     assert partner.number == 2
     assert (partner.slope, partner.intercept) == pytest.approx(line, rel=1e-5)

@@ -215,10 +215,12 @@ def check_jump(told):
 def check_noise(told):
     check_shown(told, amount)
     steps = abs(np.diff(told.values, prepend=told.values[0]))
-    assert told.concern.observed == pytest.approx(steps[told.start :].mean(), **CLOSE)
+    moves = pd.Series(steps).where(steps > 0)
+    assert told.concern.observed == pytest.approx(moves[told.start :].median(), **CLOSE)
     check_length(told, told.said["length"], told.start, len(steps) - 1)
-    means = pd.Series(steps).rolling(len(steps) - told.start, min_periods=1).mean().to_numpy()
-    assert np.median(means[told.calm_past()]) <= told.concern.expected < told.concern.observed
+    medians = moves.rolling(len(steps) - told.start, min_periods=1).median().to_numpy()
+    lowest = np.nanmin(medians[told.calm_past()])
+    assert lowest * (1 - 1e-5) <= told.concern.expected < told.concern.observed
 
 
 def check_rhythm(told):
@@ -319,9 +321,11 @@ FORMS = {
     f"has stayed at {LEVEL} or {BEYOND} {AT_MOST}": check_stay_by_length,
     f"has read exactly {LEVEL} {AT_MOST}": check_repeat,
     f"(?P<way>jumped|dropped) to {SEEN} from about {USUAL}": check_jump,
-    f"has moved by {SEEN} from reading to reading over {OVER}; up to {USUAL} is usual": check_noise,
+    f"has moved by about {SEEN} from reading to reading over {OVER}; "
+    f"up to {USUAL} is usual": check_noise,
     f"now spends {SEEN_LENGTH} at a time {BEYOND} {LEVEL}; {USUAL_LENGTH} is usual": check_rhythm,
-    rf"{AVERAGED}; {USUAL} is usual at this time on a (?P<weekday>\w+){GOING_BY}": check_expected,
+    rf"{AVERAGED}; {USUAL} is usual at this time "
+    rf"(?:of day|on a (?P<weekday>\w+)){GOING_BY}": check_expected,
     f"{AVERAGED}; {USUAL} is usual for these days{GOING_BY}": check_expected,
     f"{AVERAGED}; {USUAL} was expected{GOING_BY}": check_expected,
     f"{AVERAGED}; going by (?P<partners>.+) it should be {USUAL}": check_relation,

@@ -171,3 +171,7 @@ def _take_evidence(channel: Channel, news: int) -> None:
     alarm.review = math.inf
     alarm.sides |= 1 << evidence.side + 1
     alarm.size = max(alarm.size, evidence.size)
+    if evidence.side != NEITHER:
+        # Detectors measure from different values, and the expected one is the furthest.
+        residual = evidence.observed - expected_in(channel, channel.hours.open)
+        alarm.size = max(alarm.size, evidence.side * residual)

@@ -110,6 +110,8 @@ def open_if_moving(
         return False
     if min(abs(rise), side * residuals[count - 1]) < least * stream.bar:
         return False
+    if not side * _residual(drift, stream, channel, today, 7) > least / 2:
+        return False
     _open(drift, stream, channel, side, today, count * days)
     return True
 

@@ -51,6 +51,7 @@ class Partner(Struct):
 @struct
 class Relation(Struct):
     count: int
+    since: Int32  # the first day of a relation that was accepted
     partners: Annotated[Span[Partner], PARTNERS]
 
 
@@ -66,6 +67,8 @@ def on_day(relation: Relation, stream: Stream, channel: Channel) -> None:
     if channel.alarm.is_open:
         return
     today = channel.hours.open.number // 24
+    if channel.alarm.evidence.detector == RELATION and channel.hours.accepted_on >= today - 1:
+        relation.since = channel.hours.normal_since
     relation.count = 0
     first = max(0, channel.number - NEIGHBOURS)
     for other in range(first, min(len(stream.channels), first + 2 * NEIGHBOURS)):
@@ -73,10 +76,9 @@ def on_day(relation: Relation, stream: Stream, channel: Channel) -> None:
             _consider(relation, stream, other, _correlation(stream, channel.number, other, today))
     for place in range(relation.count):
         partner = relation.partners[place]
-        since = max(channel.hours.normal_since, stream.channels[partner.number].hours.normal_since)
-        days = min(channel.hours.days, today - since + 1)
+        days = min(channel.hours.days, today - relation.since + 1)
         newest = today - max(1, min(days // 3, LAG_DAYS))
-        _fit(partner, stream, channel.number, max(since, newest - DAYS_FITTED + 1), newest)
+        _fit(partner, stream, channel.number, max(relation.since, newest - DAYS_FITTED + 1), newest)
 
 
 def partners_of(relation: Relation, words: Words) -> tuple[str, ...]:

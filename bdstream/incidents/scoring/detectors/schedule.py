@@ -112,6 +112,9 @@ def _report(
         return
     # Small residuals are far more often harmless than their errors would suggest.
     found *= min(size / (SWING * spread), 2.0)
+    if size > SWING * spread and count >= 4:
+        # A night left on, or a day that does not start, is told whatever has been spent.
+        found *= stream.strictness
     if channel.hours.model.causes != heard_causes(stream):
         # What is usual was learned with the cause that is missing.
         found /= WITHOUT_CAUSE
