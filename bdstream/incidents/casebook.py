@@ -128,6 +128,9 @@ class Casebook(msgspec.Struct):
             case.keys.append(concern.key)
             if concern.kind == "drift" and not case.is_drift:
                 _lead_with(case, concern, now)
+                # A drift's excess is counted from its own start.
+                case.index, case.time = concern.row, concern.time
+                case.began = now.seconds - concern.seconds
         else:
             began = now.seconds - concern.seconds
             case = Case(concern, concern.row, concern.time, began, [concern.key], due=now.row)

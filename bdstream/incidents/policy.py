@@ -25,8 +25,9 @@ from bdstream.incidents.scoring.words import Finding, Words
 from bdstream.incidents.settings import BUDGET
 from bdstream.records import Outcome
 
-# Messages count as beyond the budget after this many.
+# Messages count as beyond the budget after this many, and no more than that many are owed.
 GRACE = 1.0
+MOST_DEBT = 12.0
 # An alarm that is no news is looked at again this often, since it may have become some.
 REVIEW = HOUR / 2
 # The default budget has room for this many ordinary channels.
@@ -55,6 +56,8 @@ def drift_key(name: str) -> str:
 
 
 class Policy:
+    """Acts on a scorer's alarms. It holds nothing but what is saved with them."""
+
     def __init__(self, scorer: Scorer, state: PolicyState) -> None:
         self.scorer = scorer
         self.state = state
@@ -67,7 +70,7 @@ class Policy:
         state, scorer = self.state, self.scorer
         rate = scorer.settings.budget * min(self._judged() / FEW_CHANNELS, 1) / MONTH
         state.debt = max(0.0, state.debt - rate * (scorer.clock.seconds - state.debt_seconds))
-        state.debt += count
+        state.debt = min(state.debt + count, MOST_DEBT)
         state.debt_seconds = scorer.clock.seconds
         self.set_bar()
 
@@ -97,7 +100,6 @@ class Policy:
     def take_news(self) -> list[Concern | Ending]:
         """After a row with news. The strongest evidence comes first."""
         scorer, told = self.scorer, []
-        scorer.stream.has_news = False
         alarm, drifts = scorer.channels["alarm"], scorer.channels["drift"]
         numbers = np.flatnonzero(alarm["news"] | drifts["news"])
         for number in numbers[np.argsort(-alarm["evidence"]["score"][numbers], kind="stable")]:

@@ -1,6 +1,7 @@
-"""The constants that were set by measurement, with `benchmarks/incidents/search.py`.
+"""The constants that were set by measurement, on the recordings of `benchmarks/incidents`.
 
-Kernels read them from a struct, so trying other values compiles nothing.
+Its `search.py` says what a step in each is worth. Kernels read them from a struct, so trying other
+values compiles nothing.
 """
 
 from bdstream.compiled.structs import Struct, struct

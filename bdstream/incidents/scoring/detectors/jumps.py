@@ -18,15 +18,18 @@ from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Strea
 from bdstream.incidents.scoring.words import Finding, Words, rounded
 from bdstream.model.robust import median
 
+# The median is that of this many readings, and is renewed after that many.
 READINGS = 60
-# The median is renewed after this many.
 RENEWAL = 6
-# A jump is judged as one reading, and as the least of this many.
+# A jump is judged as one reading, and as the least of this many. Such a level is seldom held at
+# all, so that share of the usual jump of one reading is added to its limit.
 HELD = 4
-READINGS_AVERAGED = 10_000
 HELD_SHARE = 0.5
+# The mean distance from the median, which says whether a channel is smooth, is that of this many.
+READINGS_AVERAGED = 10_000
 # A jump of this many usual ones is news, even if it is only a few trifles.
 CLEAR = 2.5
+# During a fault, a jump must be this many times the largest that the fault has had.
 FURTHER = 1.5
 
 
@@ -56,8 +59,10 @@ def on_reading(jumps: Jumps, stream: Stream, channel: Channel) -> None:
     if jumps.count <= READINGS // 2:
         return
     if not channel.alarm.is_open:
-        share = 1 / min(readings.count, READINGS_AVERAGED)
-        jumps.distance += share * (abs(readings.value - jumps.median) - jumps.distance)
+        # A wild reading must not make a channel rough for weeks.
+        most = 10 * (abs(channel.level.centre) + channel.level.spread)
+        distance = min(abs(readings.value - jumps.median), most)
+        jumps.distance += (distance - jumps.distance) / min(readings.count, READINGS_AVERAGED)
     side = HIGH if readings.value > jumps.median else LOW
     held = math.inf
     for back in range(1, HELD + 1):
@@ -80,14 +85,10 @@ def on_block(jumps: Jumps, stream: Stream, channel: Channel) -> None:
         else:
             # A load that is switched on now and then has jumps that are seldom and harmless.
             learn(extremes, channel.blocks, tuning.odd_days, 0.0, 2 * tuning.reach, tuning.scatter)
-        extremes.limit += min(
-            tuning.jump_trifles * least, least + CLEAR * jumps.usual[place % 2].usual
-        )
-    for place in range(2):
-        # A level is seldom held at all, so the usual jump of one reading gives its scale.
-        jumps.usual[2 + place].limit += (
-            HELD_SHARE * channel.blocks.widening * jumps.usual[place].usual
-        )
+        usual_jump = jumps.usual[place % 2].usual
+        extremes.limit += min(tuning.jump_trifles * least, least + CLEAR * usual_jump)
+        if place >= 2:
+            extremes.limit += HELD_SHARE * channel.blocks.widening * usual_jump
 
 
 def describe(evidence: Evidence, words: Words) -> Finding:
