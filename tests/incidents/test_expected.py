@@ -87,3 +87,15 @@ def test_a_fault_during_a_drift_is_an_incident_of_its_own():
     incidents(timed("15min", bar=bar)[: 96 * 96], monitor)
     drift, burst = monitor.incidents
     assert (drift.kind, burst.index) == ("drift", 95 * 96)
+
+
+def test_a_line_through_few_days_is_not_followed_far_beyond_them():
+    """Use rose on two days that were a little colder, by chance. Then comes a frost."""
+    outdoor = np.repeat([8.0, 8.1, 8.0, 7.0, 8.1, 7.0, 8.0, 8.1, 8.0, 8.1, 8.0, 8.1, -5.0], 24)
+    power = np.where(outdoor == 7.0, 40.0, 10.0) + 0.1 * noise(len(outdoor))
+    monitor = bdstream.Monitor(["power", "outdoor"], causes=["outdoor"])
+    frame = timed("h", power=power, outdoor=outdoor)
+    incidents(frame[:-24], monitor)
+    for time, row in frame[-24:].iterrows():
+        monitor.update(row.to_dict(), time)
+        assert monitor.expected["power"][0] <= 71

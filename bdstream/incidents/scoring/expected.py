@@ -62,6 +62,7 @@ def fit(stream: Stream, channel: Channel, model: Model, today: int, hour: int, n
         return
     _weigh_by_causes(stream, model, count)
     fit_robustly(stream, model, count)
+    _bound(stream, model, count)
 
 
 @inner
@@ -74,7 +75,7 @@ def predict(stream: Stream, model: Model, today: int, hour: int) -> float:
             known = stream.scratch[len(stream.scratch) - FEATURES + feature]
             known = max(model.lowest[feature], min(model.highest[feature], known))
             value += model.slopes[feature] * known
-    return model.least if value < model.least else value
+    return value if math.isnan(value) else max(model.least, min(model.most, value))
 
 
 @inner
@@ -206,7 +207,6 @@ def _gather(
     rows, width, count = stream.scratch, row_width(stream), 0
     place, weekday = (newest + 1) % stream.capacity, (today - newest - 1) % 7
     recent_days = stream.tuning.recent_days
-    model.least = 0.0
     for number in range(newest, today - stream.capacity, -1):
         place = (place or stream.capacity) - 1
         weekday = weekday + 1 if weekday < 6 else 0
@@ -233,8 +233,6 @@ def _gather(
             rows[row + TRUST] = 1.0
             rows[row + VALUE] = day.means[hour]
             count += 1
-            if day.means[hour] < 0:
-                model.least = -math.inf
     return count
 
 
@@ -261,3 +259,16 @@ def _weigh_by_causes(stream: Stream, model: Model, count: int) -> None:
             scale = 1 / (variance * stream.tuning.like_weather**2)
             for row in range(count):
                 rows[row * width + WEIGHT] /= 1 + scale * (rows[row * width + column] - now) ** 2
+
+
+@inner
+def _bound(stream: Stream, model: Model, count: int) -> None:
+    """As far again beyond the values that were seen, and not below 0 unless they were."""
+    lowest, highest = math.inf, -math.inf
+    for row in range(count):
+        value = stream.scratch[row * row_width(stream) + VALUE]
+        lowest, highest = min(lowest, value), max(highest, value)
+    model.most = highest + (highest - lowest)
+    model.least = lowest - (highest - lowest)
+    if lowest >= 0:
+        model.least = max(model.least, 0.0)

@@ -54,7 +54,9 @@ class Model(Struct):
     intercept: float  # NaN if nothing is expected
     error: float  # the mean miss, with outliers played down
     deviation: float  # the root mean square of all
-    least: float  # 0, unless the channel has been below that
+    # A line through few days may lead anywhere, so what it gives is kept between these.
+    least: float
+    most: float
     causes: Int32  # a bit for each that is allowed for
     is_rare: bool  # one of them has seldom or never been as it is now
     is_new: bool  # and is so far from all that was seen that the line is a guess

@@ -28,8 +28,8 @@ _WATTS = ("mW", "W", "kW", "MW", "GW")
 _STAGES = (
     ("its usual levels", _DAY),
     ("its rhythm and relations", 3 * _DAY),
-    ("to tell lasting shifts", 10 * _DAY),
     ("its week", 14 * _DAY),
+    ("to tell lasting shifts", 21 * _DAY),
     ("to tell drift", 16 * 7 * _DAY),
 )
 
