@@ -15,7 +15,7 @@ from bdstream.incidents.scorer import Scorer, copy_records, parts_with
 from bdstream.incidents.scoring.clock import DAY, WEEK
 from bdstream.incidents.scoring.extremes import BLOCKS
 from bdstream.incidents.scoring.history import NO_DAY
-from bdstream.incidents.scoring.state import DAYS_KEPT
+from bdstream.incidents.scoring.state import DAYS_KEPT, is_in_incident
 from bdstream.incidents.settings import NewsSettings
 
 # Nothing older than this has a part in what is expected.
@@ -77,7 +77,7 @@ class Lesson:
         for name in [name for name in self.waiting if name in live.scorer.names]:
             source, target = self.channels.index(name), live.scorer.names.index(name)
             alarm = live.scorer.stream.channels[target].alarm
-            if alarm.is_open and alarm.is_told:
+            if is_in_incident(alarm):
                 continue
             if self._knows_more(source, live, target):
                 self._replace(source, live, target)

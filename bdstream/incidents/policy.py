@@ -20,7 +20,7 @@ from bdstream.incidents.scoring.detectors import drift, relation
 from bdstream.incidents.scoring.extremes import drop_newest
 from bdstream.incidents.scoring.history import mark
 from bdstream.incidents.scoring.level import set_band
-from bdstream.incidents.scoring.state import Alarm, Channel
+from bdstream.incidents.scoring.state import Alarm, Channel, is_in_incident
 from bdstream.incidents.scoring.words import Finding, Words
 from bdstream.incidents.settings import BUDGET
 from bdstream.records import Outcome
@@ -89,7 +89,7 @@ class Policy:
             if memory.accepted is None:
                 continue
             channel = self._channel(name)
-            if channel.alarm.is_open and channel.alarm.is_told:
+            if is_in_incident(channel.alarm):
                 continue
             if acceptance.has_returned(scorer, channel, memory.accepted, today):
                 acceptance.take_back(scorer, channel, memory.accepted)
@@ -242,7 +242,7 @@ class Policy:
     def _absorb(self, channel: Channel) -> list[Concern | Ending]:
         """An open alarm on the side of a new drift goes on as that."""
         alarm = channel.alarm
-        if not (alarm.is_open and alarm.is_told):
+        if not is_in_incident(alarm):
             return []
         if alarm.evidence.side != channel.drift.evidence.side:
             return []

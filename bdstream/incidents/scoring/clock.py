@@ -11,6 +11,8 @@ WEEK = 7 * DAY
 MONTH = 30 * DAY
 # Rows without times count as this many seconds apart.
 UNTIMED_STEP = 60.0
+# A holiday may explain a state that usually lasts this long.
+HOLIDAY_LENGTH = 6 * HOUR
 
 
 @struct
@@ -43,6 +45,12 @@ class Clock(Struct):
 def local_hour(clock: Clock, time: float) -> int:
     """Counted from 1970."""
     return int((time + clock.offset) // HOUR)
+
+
+@inner
+def is_holiday_since(clock: Clock, start: Moment, usual_length: float) -> bool:
+    """Whether a holiday may explain that a state has lasted since then."""
+    return usual_length >= HOLIDAY_LENGTH and start.time <= clock.last_holiday
 
 
 @inner

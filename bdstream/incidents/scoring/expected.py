@@ -16,7 +16,15 @@ from bdstream.incidents.scoring.regression import (
     fit_robustly,
     row_width,
 )
-from bdstream.incidents.scoring.state import FEATURES, WHOLE_DAY, Channel, Day, Model, Stream
+from bdstream.incidents.scoring.state import (
+    FEATURES,
+    WHOLE_DAY,
+    Channel,
+    Day,
+    Model,
+    Stream,
+    is_in_incident,
+)
 
 # The newest days teach nothing, so that a fault has time to be found.
 LAG_DAYS = 4
@@ -108,7 +116,7 @@ def weigh_weekdays(stream: Stream, channel: Channel, today: int) -> None:
 def learn_errors(stream: Stream, channel: Channel) -> None:
     """From the open hour, which has ended."""
     hours, hour = channel.hours, channel.hours.open
-    if not hour.is_evidence or (channel.alarm.is_open and channel.alarm.is_told):
+    if not hour.is_evidence or is_in_incident(channel.alarm):
         return
     hours.judged += 1
     share = 1 / min(hours.judged, HOURS_AVERAGED)

@@ -12,6 +12,8 @@ from bdstream.incidents.scoring.state import (
     Hour,
     Hours,
     Stream,
+    is_in_incident,
+    was_in_last_alarm,
 )
 
 NO_DAY = -(2**31)
@@ -86,7 +88,7 @@ def begin_hour(stream: Stream, channel: Channel, number: int) -> None:
     hours.open.expected = math.nan
     hours.total = 0.0
     hours.readings = 0
-    if channel.alarm.is_open and channel.alarm.is_told:
+    if is_in_incident(channel.alarm):
         day.faulty |= 1 << number % 24
 
 
@@ -116,7 +118,7 @@ def end_hour(stream: Stream, channel: Channel) -> None:
     if hour.length < COVERED and not channel.is_cause:
         day.means[hour.number % 24] = math.nan
     else:
-        is_over = not alarm.is_open and alarm.odd.age >= hour.start.age
+        is_over = was_in_last_alarm(alarm, hour.start)
         is_expected = not (day.is_holiday or hours.model.is_new or math.isnan(hour.expected))
         hour.is_evidence = is_expected and not is_over
     _average_day(day, channel)

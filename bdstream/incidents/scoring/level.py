@@ -4,7 +4,7 @@ import math
 
 from bdstream.compiled.jit import inner
 from bdstream.incidents.scoring.extremes import learn, note
-from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Stream
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Stream, is_in_incident
 
 # A band's reach falls by this share of the way each day, and is shown that much wider.
 FADING = 0.1
@@ -78,7 +78,7 @@ def reach_at(channel: Channel, hour: int, side: int) -> float:
 def learn_band(channel: Channel) -> None:
     """From the open hour, which has ended."""
     band, hour = channel.band, channel.hours.open
-    if math.isnan(hour.expected) or (channel.alarm.is_open and channel.alarm.is_told):
+    if math.isnan(hour.expected) or is_in_incident(channel.alarm):
         return
     for side in range(2):
         place = 2 * (hour.number % 24) + side

@@ -9,7 +9,7 @@ from bdstream.incidents.scoring import clock, detectors, expected, history, leve
 from bdstream.incidents.scoring.alarm import decide
 from bdstream.incidents.scoring.detectors import Detectors
 from bdstream.incidents.scoring.extremes import end_block, is_full
-from bdstream.incidents.scoring.state import Channel, Stream
+from bdstream.incidents.scoring.state import Channel, Stream, is_in_incident
 
 
 @struct
@@ -73,7 +73,7 @@ def _take(stream: Stream, channel: Channel, own: Detectors, value: float) -> Non
     if is_new_hour and hours.readings:
         _end_hour(stream, channel, own, is_new_day)
     readings.take(channel.readings, stream.clock, value)
-    is_in_alarm = channel.alarm.is_open and channel.alarm.is_told
+    is_in_alarm = is_in_incident(channel.alarm)
     if channel.blocks.is_due or is_full(channel.blocks, channel.readings.now.age, is_in_alarm):
         _end_block(stream, channel, own, is_in_alarm)
     if is_new_hour:

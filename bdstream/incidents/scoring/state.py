@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Float32, Int32, Span, Struct, struct
 from bdstream.incidents.scoring.clock import Clock, Moment
 from bdstream.incidents.scoring.extremes import Blocks, Extremes
@@ -183,3 +184,14 @@ class Stream(Struct):
     days: Span[Day]  # a ring of that many for each channel
     scratch: Span[float]
     spare: Span[float]
+
+
+@inner
+def is_in_incident(alarm: Alarm) -> bool:
+    return alarm.is_open and alarm.is_told
+
+
+@inner
+def was_in_last_alarm(alarm: Alarm, moment: Moment) -> bool:
+    """Whether an alarm that has closed was odd then or later, so that it is no new evidence."""
+    return not alarm.is_open and moment.age <= alarm.odd.age

@@ -57,3 +57,8 @@ class Words:
         """The causes in the channel's expected value, or nothing."""
         used = channel.hours.model.causes
         return listing([name for place, name in enumerate(self.causes) if used >> place & 1])
+
+    def going_by(self, channel: Channel) -> str:
+        """The end of a sentence about the expected value."""
+        causes = self.allowed_for(channel)
+        return f", going by {causes}" if causes else ""

@@ -37,7 +37,7 @@ FEWEST_WEEKS = 4
 MOST_WEEKS = 32
 # A trend that has more than this share of its rise within two stretches is a shift.
 LARGEST_STEP = 0.75
-# It has recovered when this share of its furthest residual is left.
+# It has recovered when this share is left of the residual that was told.
 RECOVERED_SHARE = 1 / 3
 # It has become the new normal when it has gone no further for this many days.
 SETTLED_DAYS = 28
@@ -49,7 +49,7 @@ class Drift(Struct):
     first_day: Int32  # of the open drift
     furthest_day: Int32
     last_day: Int32  # of the last one
-    # The means that `_sum` has found.
+    # The means that `_residual` last found.
     observed: float
     expected: float
     days: Int32  # that they are of
@@ -126,8 +126,7 @@ def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
         f"{words.length(evidence.seconds)}: it averaged {seen} {days} the last 7 days, "
         f"where {known} used to be usual"
     )
-    if causes := words.allowed_for(channel):
-        text += f", going by {causes}"
+    text += words.going_by(channel)
     return Finding("drift", expected, observed, text)
 
 

@@ -20,7 +20,7 @@ from bdstream.incidents.scoring.history import (
     slot,
 )
 from bdstream.incidents.scoring.level import trifle
-from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Stream
+from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Stream, was_in_last_alarm
 from bdstream.incidents.scoring.words import Finding, Words, rounded
 from bdstream.wording import listing
 
@@ -175,7 +175,7 @@ def _judge(relation: Relation, stream: Stream, channel: Channel, count: int) -> 
     if hours_kept(hours) < count:
         return
     start = hour_before(hours, count - 1).start
-    if not alarm.is_open and start.age <= alarm.odd.age:
+    if was_in_last_alarm(alarm, start):
         return
     lowest, highest, observed, expected = math.inf, -math.inf, 0.0, 0.0
     for place in range(relation.count):

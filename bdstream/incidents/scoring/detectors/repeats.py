@@ -6,7 +6,7 @@ from typing import Annotated
 from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Span, Struct, struct
 from bdstream.incidents.scoring.alarm import REPEAT, report
-from bdstream.incidents.scoring.clock import DAY, HOUR, Moment
+from bdstream.incidents.scoring.clock import DAY, HOUR, Moment, is_holiday_since
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.readings import lasted
 from bdstream.incidents.scoring.state import NEITHER, Channel, Evidence, Stream
@@ -19,8 +19,6 @@ STALL = 120.0
 FIRST_DAY_STALL = HOUR
 # A value is idle if it is zero, or within this share of the usual range of its lowest.
 IDLE = 0.03
-# A holiday may explain an idle value, if that usually lasts this long.
-HOLIDAY_LENGTH = 6 * HOUR
 
 
 @struct
@@ -45,7 +43,7 @@ def on_reading(repeats: Repeats, stream: Stream, channel: Channel) -> None:
     if measure <= extremes.usual or (length < stall and readings.value != 0):
         return
     usual = max(math.exp(extremes.usual) - CHANCE * readings.pace, readings.pace)
-    if is_idle and usual >= HOLIDAY_LENGTH and repeats.start.time <= stream.clock.last_holiday:
+    if is_idle and is_holiday_since(stream.clock, repeats.start, usual):
         return
     found = score(extremes, measure)
     if report(stream, channel, REPEAT, NEITHER, found, repeats.start, length, usual):

@@ -8,7 +8,15 @@ from bdstream.compiled.structs import Float32, Span, Struct, struct
 from bdstream.incidents.scoring.alarm import RHYTHM, report
 from bdstream.incidents.scoring.clock import DAY, HOUR, Moment
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
-from bdstream.incidents.scoring.state import HIGH, LOW, NEITHER, Channel, Evidence, Stream
+from bdstream.incidents.scoring.state import (
+    HIGH,
+    LOW,
+    NEITHER,
+    Channel,
+    Evidence,
+    Stream,
+    was_in_last_alarm,
+)
 from bdstream.incidents.scoring.words import Finding, Words
 from bdstream.model.robust import median, select
 
@@ -175,7 +183,7 @@ def _weigh(
     ):
         return
     length, start = side * median(lengths, count), _start(spells, count)
-    if not channel.alarm.is_open and start.age <= channel.alarm.odd.age:
+    if was_in_last_alarm(channel.alarm, start):
         return
     # Where readings come in bursts, a length is known only to within the pause between.
     if abs(length - _usual_length(spells)) < channel.readings.lull - channel.readings.pace:

@@ -11,7 +11,15 @@ from bdstream.incidents.scoring.expected import heard_causes, relative
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.history import hour_before, hours_kept
 from bdstream.incidents.scoring.level import is_idle
-from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Hour, Stream
+from bdstream.incidents.scoring.state import (
+    HIGH,
+    LOW,
+    Channel,
+    Evidence,
+    Hour,
+    Stream,
+    was_in_last_alarm,
+)
 from bdstream.incidents.scoring.words import Finding, Words, rounded
 
 # The measures are the least residual of the last 1, 2, 4 and 8 hours.
@@ -48,7 +56,7 @@ def on_hour(schedule: Schedule, stream: Stream, channel: Channel) -> None:
     least, window = math.inf, 0
     for back in range(min(1 << WINDOWS - 1, hours_kept(hours))):
         hour = hour_before(hours, back)
-        is_over = not channel.alarm.is_open and hour.start.age <= channel.alarm.odd.age
+        is_over = was_in_last_alarm(channel.alarm, hour.start)
         if is_over or not hour.is_evidence:
             break
         least = min(least, side * _errors(stream, channel, hour))
@@ -78,8 +86,7 @@ def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
     elif channel.hours.days > 7:
         when = f"at this time on a {weekday}"
     text = f"has averaged {seen} over {words.length(evidence.seconds)}; {known} is usual {when}"
-    if causes := words.allowed_for(channel):
-        text += f", going by {causes}"
+    text += words.going_by(channel)
     return Finding("schedule", expected, observed, text)
 
 
@@ -95,12 +102,11 @@ def _errors(stream: Stream, channel: Channel, hour: Hour) -> float:
 def _report(
     schedule: Schedule, stream: Stream, channel: Channel, side: int, found: float, count: int
 ) -> None:
-    observed, expected, length = 0.0, 0.0, 0.0
+    observed, expected = 0.0, 0.0
     for back in range(count):
         hour = hour_before(channel.hours, back)
         observed += hour.mean / count
         expected += hour.expected / count
-        length += hour.length
     size, spread = abs(observed - expected), channel.hours.spread
     if abs(relative(channel, observed, expected)) < stream.tuning.schedule_size:
         return

@@ -13,7 +13,15 @@ from bdstream.incidents.scoring.alarm import SHIFT, keep_open, note_odd, report
 from bdstream.incidents.scoring.clock import HOUR
 from bdstream.incidents.scoring.expected import relative
 from bdstream.incidents.scoring.history import hour_before, hours_kept, is_faulty
-from bdstream.incidents.scoring.state import HIGH, LOW, Channel, Evidence, Hour, Stream
+from bdstream.incidents.scoring.state import (
+    HIGH,
+    LOW,
+    Channel,
+    Evidence,
+    Hour,
+    Stream,
+    was_in_last_alarm,
+)
 from bdstream.incidents.scoring.words import Finding, Words, rounded
 from bdstream.model.evidence.ranktest import log_p_value
 from bdstream.model.robust import median
@@ -85,8 +93,7 @@ def describe(channel: Channel, evidence: Evidence, words: Words) -> Finding:
     observed, expected = rounded(evidence.observed), rounded(evidence.usual)
     seen, known = words.amounts(observed, expected)
     text = f"has averaged {seen} over {words.length(evidence.seconds)}; {known} was expected"
-    if causes := words.allowed_for(channel):
-        text += f", going by {causes}"
+    text += words.going_by(channel)
     return Finding("high" if evidence.side == HIGH else "low", expected, observed, text)
 
 
@@ -198,7 +205,7 @@ def _report(shift: Shift, stream: Stream, channel: Channel, found: float, first_
     total, best, count = 0.0, -math.inf, 0
     for back in range(hours_kept(hours)):
         hour = hour_before(hours, back)
-        is_over = not alarm.is_open and hour.start.age <= alarm.odd.age
+        is_over = was_in_last_alarm(alarm, hour.start)
         if math.isnan(hour.expected) or is_over or hour.number < first_hour - 4 * CELL_HOURS:
             break
         total += _shown(shift, channel, hour)

@@ -12,7 +12,7 @@ import numpy as np
 from bdstream.compiled.jit import inner
 from bdstream.compiled.structs import Int32, Span, Struct, struct
 from bdstream.incidents.scoring.alarm import STAY, is_odd, report
-from bdstream.incidents.scoring.clock import DAY, HOUR, Moment
+from bdstream.incidents.scoring.clock import DAY, Moment, is_holiday_since
 from bdstream.incidents.scoring.extremes import Extremes, learn, note, score
 from bdstream.incidents.scoring.history import hour_before, hours_kept
 from bdstream.incidents.scoring.level import reach_at, trifle
@@ -27,8 +27,6 @@ LENGTHS = np.array([0.0, *(2 * DAY * 2 ** (np.arange(2 - RUNGS, 1) / 2)), math.i
 DEPTH = 24
 # A length is judged once the channel is this many times as old.
 AGE_IN_LENGTHS = 4
-# A holiday may explain a stay that is held against ones this long.
-HOLIDAY_LENGTH = 6 * HOUR
 # A stay of up to this many readings is a spike.
 BRIEF = 3
 # The share of a stay's hours that must have been expected at such a level, to explain it.
@@ -161,7 +159,7 @@ def _score(own: Side, stay: Stay, side: int, stream: Stream, channel: Channel) -
     extremes = own.rungs[stay.judged_rung]
     if not is_odd(stream, channel, side, score(extremes, stay.level)):
         return 0.0
-    if LENGTHS[stay.judged_rung] >= HOLIDAY_LENGTH and stay.start.time <= stream.clock.last_holiday:
+    if is_holiday_since(stream.clock, stay.start, LENGTHS[stay.judged_rung]):
         return 0.0
     if channel.alarm.is_open and channel.alarm.evidence.start.age == stay.start.age:
         # The stay that was told is not over until it ends.
